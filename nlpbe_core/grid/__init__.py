@@ -1,0 +1,1 @@
+"""Axes, difference stencils and the fast inverse of the Laplacian."""

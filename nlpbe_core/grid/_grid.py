@@ -1,0 +1,245 @@
+"""Where the grid's points lie: the open grid around a cavity, and the grounded cube."""
+
+import functools
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from nlpbe_core import _checks
+from nlpbe_core._arrays import HostArray
+from nlpbe_core.errors import InputError, NLPBEWarning
+from nlpbe_core.grid._axis import STENCIL_REACH, Axis
+from nlpbe_core.model._cavity import DEFAULT_DELTA, Cavity
+from nlpbe_core.units import BOHR
+
+BOUNDARIES = ("open", "dirichlet")
+DEFAULT_MARGIN = 0.5
+MAX_POINTS_PER_AXIS = 2048
+MIN_POINTS_PER_AXIS = 2 * STENCIL_REACH + 3
+
+# (lowest permittivity, steps, distance to the wall). An ion's field outside the core holds energy
+# in proportion to 1 / eps; each row keeps the error of that part below 0.003 q^2 kcal/mol.
+_PADDINGS = ((25.0, 12, 4e3 / BOHR), (10.0, 14, 1e4 / BOHR), (1.0, 16, 1e4 / BOHR))
+
+# How far inside the cells that can hold charge an atom must lie.
+_ATOM_CLEARANCE = 1.0 / BOHR
+# The space between cavity and wall in a grounded cube of which the user gave no size.
+_DEFAULT_WALL_GAP = 5.0 / BOHR
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A product of three axes, made by `Grid.around`. Fields are indexed [x, y, z]."""
+
+    _lines: tuple[Axis, ...]
+    boundary: str
+    _lowest_eps: float
+
+    @classmethod
+    def around(
+        cls,
+        cavity: Cavity,
+        *,
+        spacing: float | None = None,
+        margin: float = DEFAULT_MARGIN,
+        length: float | None = None,
+        ngrids: int | None = None,
+        boundary: str | None = None,
+        cover: Any = None,
+        eps: float = 1.0,
+    ) -> Self:
+        """The grid for a cavity. All lengths are in ångström.
+
+        By default an evenly spaced core covers the ion-exclusion surface, and ever wider cells
+        lead out to a distant wall. The core moves with the centroid of the spheres.
+
+        Args:
+            spacing: of the core; by default the widest that resolves the cavity.
+            margin: how far the core reaches beyond the ion-exclusion surface and `cover`.
+            length, ngrids: the edge and the points a side of a cube centred on the spheres'
+                bounding box. One of the two is enough.
+            boundary: "dirichlet" grounds the cube's walls, and is the default when a cube is
+                given. "open" makes the cube the core.
+            cover: (n, 3) further points that the core must hold, if no cube is given.
+                Solute charge outside the core is lost.
+            eps: the lowest permittivity that the grid will be used with. A high one allows fewer
+                cells outside the core.
+        """
+        spacing, length, ngrids, boundary = checked_layout(spacing, length, ngrids, boundary)
+        margin = _checks.number("margin", margin, at_least=0, unit="Å") / BOHR
+        step = resolving_spacing(cavity) if spacing is None else spacing / BOHR
+        if length is None and ngrids is None and boundary == "open":
+            corners, counts = _snug_core(cavity, step, margin, cover)
+        else:
+            corners, counts, step = _cube(cavity, step, length, ngrids)
+        lowest_eps, steps, wall = padding_for(eps) if boundary == "open" else (1.0, 1, 0.0)
+        lines = [
+            Axis.build(float(corner), step, count, steps, wall)
+            for corner, count in zip(corners, counts, strict=True)
+        ]
+        return cls(tuple(lines), boundary, lowest_eps)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of points along x, y and z."""
+        return tuple(len(line.nodes) for line in self._lines)
+
+    @property
+    def axes(self) -> tuple[HostArray, ...]:
+        """The points' coordinates along x, y and z, in bohr."""
+        return tuple(line.nodes for line in self._lines)
+
+    @property
+    def axes_angstrom(self) -> tuple[HostArray, ...]:
+        """The points' coordinates along x, y and z, in ångström."""
+        return tuple(nodes * BOHR for nodes in self.axes)
+
+    @property
+    def spacing_angstrom(self) -> float:
+        """The distance between the points of the core."""
+        return self._lines[0].spacing * BOHR
+
+    @functools.cached_property
+    def volumes(self) -> HostArray:
+        """Each point's cell volume in bohr^3: `(density * volumes).sum()` is a charge."""
+        x, y, z = (line.widths for line in self._lines)
+        return x[:, None, None] * (y[:, None] * z)
+
+    def __repr__(self) -> str:
+        shape = " x ".join(map(str, self.shape))
+        return f"<Grid {shape}, spacing {self.spacing_angstrom:.3g} Å, {self.boundary}>"
+
+
+def checked_layout(
+    spacing: Any, length: Any, ngrids: Any, boundary: Any
+) -> tuple[float | None, float | None, int | None, str]:
+    """The four options that lay a grid out, checked against each other; the boundary resolved."""
+    if spacing is not None:
+        spacing = _checks.number("spacing", spacing, above=0, unit="Å")
+    if length is not None:
+        length = _checks.number("length", length, above=0, unit="Å")
+    if ngrids is not None:
+        ngrids = _checks.whole_number("ngrids", ngrids, at_least=MIN_POINTS_PER_AXIS)
+    if spacing and length and ngrids and abs(length / (ngrids - 1) / spacing - 1) > 0.01:
+        raise InputError(
+            f"length={length:g} and ngrids={ngrids} mean a spacing of {length / (ngrids - 1):.4g} "
+            f"Å, but spacing={spacing:g}. Give at most two of the three."
+        )
+    if boundary is None:
+        boundary = "dirichlet" if length or ngrids else "open"
+    return spacing, length, ngrids, _checks.choice("boundary", boundary, BOUNDARIES)
+
+
+def padding_for(eps: float) -> tuple[float, int, float]:
+    """The row of the table above that serves the permittivity `eps`."""
+    eps = _checks.number("eps", eps, at_least=1)
+    return next(row for row in _PADDINGS if eps >= row[0])
+
+
+def resolving_spacing(cavity: Cavity) -> float:
+    """The spacing, in bohr, that keeps the energy within about 0.02 kcal/mol of its limit.
+
+    It depends on radii alone, never on positions, so that it stays put while atoms move.
+    """
+    smallest = cavity.radii_bohr.min() * BOHR
+    # The nearer the edge is to a nucleus, the stronger the field in it.
+    for_default_edge = np.interp(smallest, [0.9, 1.3, 2.0, 2.45], [0.12, 0.2, 0.22, 0.3])
+    return float(for_default_edge) * min(cavity.delta_bohr * BOHR / DEFAULT_DELTA, 1.0) / BOHR
+
+
+def check_fit(grid: Grid, cavity: Cavity) -> None:
+    """Refuse a grid that does not hold the cavity, and warn of one too coarse for it."""
+    step, needed = grid._lines[0].spacing, resolving_spacing(cavity)
+    if not _holds(grid, cavity):
+        # Beside a grounded wall the stencil's reach is lost to the solute as well.
+        lost = STENCIL_REACH * step if grid.boundary == "dirichlet" else 0.0
+        reach = np.maximum(_outer_radii(cavity), _ATOM_CLEARANCE + lost)
+        length = math.ceil(2 * _half_edge(cavity, reach) * BOHR + 0.01)
+        raise InputError(
+            f"The box cuts the cavity, or leaves too few points between an atom and a wall. "
+            f"At this spacing, length={length} Å with ngrids={math.ceil(length / BOHR / step) + 1} "
+            "would hold it. Or leave length and ngrids out for the automatic grid."
+        )
+    if step > 1.7 * needed:
+        warnings.warn(
+            f"A spacing of {step * BOHR:.3g} Å is too coarse for this cavity, which needs "
+            f"{needed * BOHR:.2g} Å. Lower spacing, or raise ngrids.",
+            NLPBEWarning,
+            stacklevel=3,
+        )
+
+
+def source_bounds(grid: Grid) -> HostArray:
+    """The (2, 3) corners, in bohr, of the box in which the grid sees solute charge."""
+    return np.array([line.nodes[line.source][[0, -1]] for line in grid._lines]).T
+
+
+def _holds(grid: Grid, cavity: Cavity) -> bool:
+    centres, outer = cavity.centres_bohr, _outer_radii(cavity)[:, None]
+    even = [line.nodes[line.widths < 1.5 * line.spacing] for line in grid._lines]
+    low, high = source_bounds(grid)
+    return bool(
+        np.all(centres - outer >= [nodes[0] for nodes in even])
+        and np.all(centres + outer <= [nodes[-1] for nodes in even])
+        and np.all(centres - _ATOM_CLEARANCE >= low)
+        and np.all(centres + _ATOM_CLEARANCE <= high)
+    )
+
+
+def _outer_radii(cavity: Cavity) -> HostArray:
+    """Where the cavity's edge has all but ended."""
+    return cavity.radii_bohr + 2 * cavity.delta_bohr
+
+
+def _middle(cavity: Cavity) -> HostArray:
+    return (cavity.centres_bohr.min(axis=0) + cavity.centres_bohr.max(axis=0)) / 2
+
+
+def _half_edge(cavity: Cavity, reach: HostArray) -> float:
+    return float((np.abs(cavity.centres_bohr - _middle(cavity)) + reach[:, None]).max())
+
+
+def _snug_core(
+    cavity: Cavity, step: float, margin: float, cover: Any
+) -> tuple[HostArray, list[int]]:
+    """The low corner and point counts of the smallest core on the lattice through the centroid."""
+    centres = cavity.centres_bohr
+    reach = np.maximum(cavity.radii_bohr + cavity.stern_bohr + margin, _outer_radii(cavity))
+    points = np.vstack([centres - reach[:, None], centres + reach[:, None]])
+    if cover is not None:
+        extra = _checks.positions("cover", cover) / BOHR
+        points = np.vstack([points, extra - margin, extra + margin])
+    anchor = centres.mean(axis=0)
+    # The slack keeps rounding from deciding the count when a round input lands on a node.
+    low = np.floor((points.min(axis=0) - anchor) / step + 1.234e-4)
+    high = np.ceil((points.max(axis=0) - anchor) / step - 1.234e-4)
+    return anchor + step * low, [_checked_count(count) for count in high - low + 1]
+
+
+def _cube(
+    cavity: Cavity, step: float, length: float | None, ngrids: int | None
+) -> tuple[HostArray, list[int], float]:
+    """The low corner, point counts and spacing of a cube centred on the bounding box."""
+    if length is not None:
+        edge = length / BOHR
+    elif ngrids is not None:
+        edge = step * (ngrids - 1)
+    else:
+        edge = (
+            2 * step * math.ceil(_half_edge(cavity, cavity.radii_bohr + _DEFAULT_WALL_GAP) / step)
+        )
+    count = _checked_count(ngrids or max(np.ceil(edge / step - 1e-6) + 1, MIN_POINTS_PER_AXIS))
+    return _middle(cavity) - edge / 2, [count] * 3, edge / (count - 1)
+
+
+def _checked_count(count: float) -> int:
+    if count > MAX_POINTS_PER_AXIS:
+        raise InputError(
+            f"The grid would need {count:.6g} points along one axis, which cannot fit in memory; "
+            f"the limit is {MAX_POINTS_PER_AXIS}. Use a larger spacing or a smaller ngrids, and "
+            "check the unit of the coordinates."
+        )
+    return int(count)

@@ -1,0 +1,126 @@
+"""The discrete Poisson-Boltzmann equation, as the maximum of a concave functional.
+
+    G[phi] = q . phi - phi . K[eps] phi / 8 pi - sum(volumes Pi[phi]) - q . phi_sol / 2
+
+q is the solute's charge in each cell. The gradient of G is the charge left unbalanced in each
+cell, r, and the residual is r . M r with the preconditioner M: an energy, close to twice what G
+still lacks of its maximum.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+from nlpbe_core._arrays import Array, ArraySpace
+from nlpbe_core.medium._dielectric import Dielectric
+from nlpbe_core.solvers._cg import Operator, conjugate_gradients
+
+_MAX_CG_STEPS = 200
+# What one CG solve in single precision can be trusted to take off the residual.
+_BEST_REDUCTION = 1e-9
+# Far from the solution the linear model is poor, and solving it well is wasted work.
+_WORST_REDUCTION = 1e-3
+
+
+class IonState(NamedTuple):
+    """sum(volumes Pi), the ions' charge in each cell, and minus its derivative by phi."""
+
+    osmotic: Array
+    charge: Array
+    stiffness: Array
+
+
+IonModel: TypeAlias = Callable[[Array], IonState]
+
+
+@dataclass(frozen=True)
+class Operators:
+    """The parts of the equation that do not depend on the solute."""
+
+    space: ArraySpace
+    dielectric: Dielectric
+    preconditioner: Operator
+    ions: IonModel | None
+    is_linear: bool
+
+
+class Trial:
+    """G and its gradient at one potential."""
+
+    def __init__(self, operators: Operators, phi: Array, source: Array, phi_sol: Array) -> None:
+        space = operators.space
+        self._operators = operators
+        self.x = phi
+        self.imbalance = source - operators.dielectric.gauss(phi)
+        # Arranged so that the solute's large self-energy cancels cell by cell, before the sums.
+        energy = 0.5 * (space.dot(source, phi - phi_sol) + space.dot(self.imbalance, phi))
+        self.ions = operators.ions(phi) if operators.ions else None
+        if self.ions:
+            energy = energy - self.ions.osmotic
+            self.imbalance += self.ions.charge
+        self.energy = space.scalar(energy)
+
+    @functools.cached_property
+    def scaled(self) -> tuple[float, Array, Array]:
+        """A scale s, and r / s and M r / s, brought into the range of single precision."""
+        space, xp = self._operators.space, self._operators.space.xp
+        scale = math.sqrt(space.scalar(space.dot(self.imbalance, self.imbalance))) or 1.0
+        imbalance = xp.astype(self.imbalance * (1 / scale), xp.float32)
+        return scale, imbalance, self._operators.preconditioner(imbalance)
+
+    @functools.cached_property
+    def residual(self) -> float:
+        """r . M r, in hartree."""
+        space, (scale, imbalance, preconditioned) = self._operators.space, self.scaled
+        return scale * scale * space.scalar(space.dot(imbalance, preconditioned))
+
+
+class PoissonBoltzmann:
+    """The equation for one solute, in the form that the Newton loop takes."""
+
+    def __init__(self, operators: Operators, source: Array, phi_sol: Array) -> None:
+        self._operators, self._source, self._phi_sol = operators, source, phi_sol
+        self.self_energy = 0.5 * operators.space.scalar(operators.space.dot(source, phi_sol))
+
+    def at(self, x: Array) -> Trial:
+        """Evaluate G at the potential `x`."""
+        return Trial(self._operators, x, self._source, self._phi_sol)
+
+    def improves(self, trial: Trial, current: Trial) -> bool:
+        """Whether G has risen, to within its rounding error."""
+        rounding = 1e-13 * (abs(self.self_energy) + abs(current.energy))
+        return trial.energy >= current.energy - rounding
+
+    def step(self, iterate: Trial, tolerance: float) -> tuple[Array, int]:
+        """Solve the linearised equation by CG, no better than the next step can use."""
+        operators, xp = self._operators, self._operators.space.xp
+        reduction = 0.0 if operators.is_linear else min(_WORST_REDUCTION, iterate.residual)
+        target = max(0.7 * tolerance, max(reduction, _BEST_REDUCTION) * iterate.residual)
+        scale, imbalance, preconditioned = iterate.scaled
+        step, count = conjugate_gradients(
+            operators.space,
+            self._jacobian(iterate),
+            operators.preconditioner,
+            imbalance,
+            preconditioned,
+            target=target / (scale * scale),
+            max_steps=_MAX_CG_STEPS,
+        )
+        step = xp.astype(step, xp.float64)
+        step *= scale
+        return step, count
+
+    def _jacobian(self, iterate: Trial) -> Operator:
+        gauss, xp = self._operators.dielectric.gauss_single, self._operators.space.xp
+        if iterate.ions is None:
+            return gauss
+        stiffness = xp.astype(iterate.ions.stiffness, xp.float32)
+
+        def apply(phi: Array) -> Array:
+            charge = gauss(phi)
+            charge += stiffness * phi
+            return charge
+
+        return apply

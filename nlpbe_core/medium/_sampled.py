@@ -1,0 +1,63 @@
+"""A cavity sampled on a grid: all that stays when the solvent or the salt changes."""
+
+import functools
+
+import numpy as np
+
+from nlpbe_core._arrays import Array, ArraySpace
+from nlpbe_core.grid._grid import Grid
+from nlpbe_core.grid._stencil import VacuumOperator, face_axes, outer
+from nlpbe_core.model._cavity import Cavity, ion_access, solvent_share
+
+
+class SampledCavity:
+    """The fields that depend on geometry alone, each computed on first use."""
+
+    def __init__(self, space: ArraySpace, grid: Grid, cavity: Cavity) -> None:
+        self.space, self.grid, self.cavity = space, grid, cavity
+
+    @functools.cached_property
+    def volumes(self) -> Array:
+        """The volume of each cell."""
+        return outer(self.space, [line.widths for line in self.grid._lines])
+
+    @functools.cached_property
+    def vacuum(self) -> VacuumOperator:
+        """K[1] / 4 pi."""
+        return VacuumOperator(self.space, self.grid, self.volumes)
+
+    @functools.cached_property
+    def source_mask(self) -> Array:
+        """1 in the cells that may hold solute charge, else 0."""
+        factors = [np.zeros(count) for count in self.grid.shape]
+        for factor, line in zip(factors, self.grid._lines, strict=True):
+            factor[line.source] = 1.0
+        return outer(self.space, factors)
+
+    @functools.cached_property
+    def face_shares(self) -> list[Array]:
+        """The share of solvent on the faces across each axis."""
+        return [solvent_share(self.space, self.cavity, face_axes(self.grid, k)) for k in range(3)]
+
+    @functools.cached_property
+    def access(self) -> Array:
+        """The share of each node that is open to ions."""
+        return ion_access(self.space, self.cavity, self.grid.axes)
+
+    def source(self, phi_sol: Array) -> Array:
+        """The solute's charge in each cell, from its potential in vacuum.
+
+        With the same stencil on both sides of the equation, the discretisation error around the
+        nuclei cancels, and what the potential does there has no effect.
+        """
+        charge = self.vacuum(phi_sol)
+        charge *= self.source_mask
+        return charge
+
+    def potential_derivative(self, phi: Array, phi_sol: Array, source: Array) -> Array:
+        """dG/dphi_sol at the solution `phi`: the transpose of `source`, less the vacuum term."""
+        weighted = phi - 0.5 * phi_sol
+        weighted *= self.source_mask
+        derivative = self.vacuum(weighted)
+        derivative -= 0.5 * source
+        return derivative

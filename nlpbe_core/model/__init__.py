@@ -1,0 +1,1 @@
+"""What the solvent is: radii, cavity and electrolyte. Nothing here knows of a grid."""

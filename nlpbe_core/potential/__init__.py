@@ -1,0 +1,1 @@
+"""The solute's potential on the grid, and the transpose of that map."""

@@ -1,0 +1,217 @@
+"""Sums of atom-centred Gaussians on a grid, by matrix products.
+
+    field(x, y, z) = sum over A, t, i, j, k of  c[A, t, i, j, k] g_Ati(x) g_Atj(y) g_Atk(z)
+    g_Ati(x)       = (x - X_A)^i exp(-t (x - X_A)^2)
+
+The exponents are split into bands, and no band is evaluated on the whole grid. Tight Gaussians
+reach only a window around their atom. Diffuse ones are smooth, so those of all atoms share a short
+basis along each axis. The work then grows about linearly with the number of atoms.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from nlpbe_core._arrays import Array, ArraySpace, Block, HostArray, add_to_block
+from nlpbe_core.grid._stencil import along
+
+_BAND_SIZE = 6
+# What a window or a basis may leave out, relative to the Gaussian's peak.
+_TRUNCATION = 1e-10
+# Atoms are taken in groups whose work arrays have about this many numbers, to stay in the cache.
+_GROUP_ELEMENTS = 2**18
+
+
+class SeparableGaussians:
+    """The linear map from coefficients c to the field, and its exact transpose."""
+
+    def __init__(
+        self,
+        space: ArraySpace,
+        axes: Sequence[HostArray],
+        centres: HostArray,
+        exponents: HostArray,
+        max_power: int,
+    ) -> None:
+        self._space = space
+        self._shape = tuple(len(nodes) for nodes in axes)
+        self._bands = [
+            (band, _cheaper_band(space, axes, centres, exponents[band], max_power))
+            for band in _slices(len(exponents), _BAND_SIZE)
+        ]
+
+    def evaluate(self, coefficients: Array) -> Array:
+        """The field of the coefficients, shaped (atoms, exponents, powers, powers, powers)."""
+        field = self._space.full(self._shape, 0.0)
+        for exponents, band in self._bands:
+            field = band.add_to(field, coefficients[:, exponents, ...])
+        return field
+
+    def moments(self, charges: Array) -> Array:
+        """The transpose of `evaluate`: each Gaussian summed over `charges` on the grid."""
+        return self._space.xp.concat([band.moments(charges) for _, band in self._bands], axis=1)
+
+
+class _Band:
+    """The one-dimensional factors of a few exponents, shaped (atoms, exponents, powers, points)."""
+
+    def __init__(self, space: ArraySpace, factors: Sequence[HostArray]) -> None:
+        self._space, self._xp = space, space.xp
+        self._x, self._y, self._z = (space.upload(factor) for factor in factors)
+        self._points = tuple(factor.shape[-1] for factor in factors)
+        atoms, exponents, powers, _ = factors[0].shape
+        per_atom = max(exponents * powers, self._points[0]) * math.prod(self._points[1:])
+        self._groups = list(_slices(atoms, max(1, _GROUP_ELEMENTS // per_atom)))
+
+    def _planes(self, coefficients: Array, atoms: slice) -> Array:
+        """Sum over the powers of y and z: (atoms, exponents * powers of x, y-z points)."""
+        xp, block = self._xp, coefficients[atoms, ...]
+        count, exponents, powers = block.shape[:3]
+        lines = xp.reshape(block, (count, exponents, powers * powers, powers)) @ self._z[atoms, ...]
+        lines = xp.reshape(lines, (count, exponents, powers, powers, -1))
+        y = self._y[atoms, :, None, :, :].mT
+        # NumPy is slow at products whose inner dimension is 1.
+        planes = y * lines if powers == 1 else y @ lines
+        return xp.reshape(planes, (count, exponents * powers, -1))
+
+    def _plane_moments(self, planes: Array, atoms: slice) -> Array:
+        """The transpose of `_planes`."""
+        xp, y = self._xp, self._y[atoms, :, None, :, :]
+        count, exponents, _, powers, _ = y.shape
+        lines = y @ xp.reshape(planes, (count, exponents, powers, *self._points[1:]))
+        lines = xp.reshape(lines, (count, exponents, powers * powers, -1))
+        moments = lines @ self._z[atoms, ...].mT
+        return xp.reshape(moments, (count, exponents, powers, powers, powers))
+
+
+class _WindowedBand(_Band):
+    """Tight Gaussians, each atom's on a block of its own."""
+
+    def __init__(
+        self, space: ArraySpace, factors: Sequence[HostArray], windows: Sequence[Block]
+    ) -> None:
+        super().__init__(space, factors)
+        self._windows = windows
+
+    def add_to(self, field: Array, coefficients: Array) -> Array:
+        for atoms in self._groups:
+            blocks = self._x_rows(atoms).mT @ self._planes(coefficients, atoms)
+            for index, window in enumerate(self._windows[atoms]):
+                block = self._xp.reshape(blocks[index, ...], self._points)
+                field = add_to_block(field, window, block)
+        return field
+
+    def moments(self, charges: Array) -> Array:
+        xp, parts = self._xp, []
+        for atoms in self._groups:
+            blocks = xp.stack([charges[window] for window in self._windows[atoms]])
+            planes = self._x_rows(atoms) @ xp.reshape(blocks, (*blocks.shape[:2], -1))
+            parts.append(self._plane_moments(planes, atoms))
+        return xp.concat(parts)
+
+    def _x_rows(self, atoms: slice) -> Array:
+        rows = self._x[atoms, ...]
+        return self._xp.reshape(rows, (rows.shape[0], -1, self._points[0]))
+
+
+class _CompressedBand(_Band):
+    """Diffuse Gaussians, summed in the orthonormal `bases` and then expanded once."""
+
+    def __init__(
+        self, space: ArraySpace, factors: Sequence[HostArray], bases: Sequence[HostArray]
+    ) -> None:
+        super().__init__(space, factors)
+        self._bases = [space.upload(basis) for basis in bases]
+
+    def add_to(self, field: Array, coefficients: Array) -> Array:
+        xp, core = self._xp, self._space.full((self._points[0], math.prod(self._points[1:])), 0.0)
+        for atoms in self._groups:
+            planes = self._planes(coefficients, atoms)
+            core += self._x_rows(atoms).mT @ xp.reshape(planes, (-1, planes.shape[-1]))
+        core = xp.reshape(core, self._points)
+        for axis in (2, 1, 0):
+            core = along(xp, self._bases[axis], core, axis)
+        field += core
+        return field
+
+    def moments(self, charges: Array) -> Array:
+        xp = self._xp
+        for axis in (0, 1, 2):
+            charges = along(xp, self._bases[axis].mT, charges, axis)
+        core = xp.reshape(charges, (self._points[0], -1))
+        return xp.concat([self._plane_moments(self._x_rows(a) @ core, a) for a in self._groups])
+
+    def _x_rows(self, atoms: slice) -> Array:
+        return self._xp.reshape(self._x[atoms, ...], (-1, self._points[0]))
+
+
+def _cheaper_band(
+    space: ArraySpace,
+    axes: Sequence[HostArray],
+    centres: HostArray,
+    exponents: HostArray,
+    max_power: int,
+) -> _WindowedBand | _CompressedBand:
+    """The band in whichever of the two forms has fewer points."""
+    reach = math.sqrt((1.5 * max_power - math.log(_TRUNCATION)) / exponents.min())
+    windows = [_windows(nodes, c, reach) for nodes, c in zip(axes, centres.T, strict=True)]
+    window_points = math.prod(window.shape[1] for window in windows)
+    if window_points > 24**3:  # no basis would be smaller than that
+        bases = [
+            _shared_basis(nodes, c, exponents, max_power)
+            for nodes, c in zip(axes, centres.T, strict=True)
+        ]
+        if math.prod(basis.shape[1] for basis in bases) <= window_points:
+            factors = [
+                _factors(nodes - c[:, None], exponents, max_power) @ basis
+                for nodes, c, basis in zip(axes, centres.T, bases, strict=True)
+            ]
+            return _CompressedBand(space, factors, bases)
+    factors = [
+        _factors(nodes[window] - c[:, None], exponents, max_power)
+        for nodes, c, window in zip(axes, centres.T, windows, strict=True)
+    ]
+    blocks = [
+        tuple(slice(int(indices[0]), int(indices[-1]) + 1) for indices in atom)
+        for atom in zip(*windows, strict=True)
+    ]
+    return _WindowedBand(space, factors, blocks)
+
+
+def _factors(offsets: HostArray, exponents: HostArray, max_power: int) -> HostArray:
+    """g for offsets shaped (atoms, points)."""
+    offsets = offsets[:, None, :]
+    # Cut off where the products of three factors would become subnormal, and so slow.
+    argument = exponents[:, None] * offsets**2
+    powers = [np.where(argument < 100, np.exp(-np.minimum(argument, 100)), 0.0)]
+    for _ in range(max_power):
+        powers.append(powers[-1] * offsets)
+    return np.stack(powers, axis=2)
+
+
+def _windows(nodes: HostArray, centres: HostArray, reach: float) -> Any:
+    """For each centre, equally many consecutive node indices that cover its reach."""
+    first, last = np.searchsorted(nodes, [centres - reach, centres + reach])
+    width = max(int((last - first).max()), 1)
+    return np.minimum(first, len(nodes) - width)[:, None] + np.arange(width)
+
+
+def _shared_basis(
+    nodes: HostArray, centres: HostArray, exponents: HostArray, max_power: int
+) -> HostArray:
+    """Orthonormal columns that span the factors of all centres, and their first derivatives."""
+    enough = 12 + math.ceil(4 * np.ptp(centres) * math.sqrt(exponents.max()))
+    if len(centres) > enough:
+        angles = np.linspace(0, math.pi, enough)
+        centres = centres.min() + np.ptp(centres) * (1 - np.cos(angles)) / 2
+    rows = _factors(nodes - centres[:, None], exponents, max_power + 1)
+    rows *= (np.sqrt(exponents)[:, None] ** np.arange(max_power + 2))[:, :, None]
+    triangle = np.linalg.qr(rows.reshape(-1, len(nodes)), mode="r")
+    _, values, vectors = np.linalg.svd(triangle, full_matrices=False)
+    return vectors[values > _TRUNCATION * values[0]].T
+
+
+def _slices(count: int, size: int) -> Iterator[slice]:
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))

@@ -1,0 +1,1 @@
+"""Iterative methods. They are given operators and know no chemistry."""

@@ -1,0 +1,29 @@
+import os
+
+# The tests run in one process a core, so threads inside each would only fight.
+if "PYTEST_XDIST_WORKER" in os.environ:
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=8,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.register_profile(
+    "thorough", settings.get_profile("quick"), derandomize=False, max_examples=100
+)
+settings.load_profile(os.environ.get("NLPBE_HYPOTHESIS", "quick"))
+
+
+@pytest.fixture(params=["cpu", "strict"], scope="session")
+def backend(request):
+    """Each backend in turn. `strict` raises on anything outside the Array API standard."""
+    from nlpbe_core.backend import get_backend
+
+    return get_backend(request.param)
