@@ -4,7 +4,7 @@ import contextlib
 import math
 import os
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +33,7 @@ class ArraySpace:
 
     def to_host(self, array: Array) -> HostArray:
         """The array's values in NumPy. The two may share memory."""
-        return np.from_dlpack(array, device="cpu")
+        return cast(HostArray, np.from_dlpack(array, device="cpu"))
 
     def full(self, shape: tuple[int, ...], value: float) -> Array:
         """A new double-precision array."""

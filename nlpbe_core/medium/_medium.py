@@ -1,7 +1,6 @@
 """A solvent with its salt around one cavity: the heart of the array-level interface."""
 
 import copy
-import functools
 import math
 import time
 import warnings
@@ -15,20 +14,16 @@ from nlpbe_core.backend import Backend, get_backend
 from nlpbe_core.errors import InputError, NLPBEWarning
 from nlpbe_core.grid._grid import Grid, check_fit
 from nlpbe_core.medium._dielectric import Dielectric
-from nlpbe_core.medium._equation import IonState, Operators, PoissonBoltzmann, Trial
+from nlpbe_core.medium._discrete import DiscreteModel, Limits, Method
+from nlpbe_core.medium._methods import PRECONDITIONERS, SOLVERS, bytes_per_point, make_method
 from nlpbe_core.medium._sampled import SampledCavity
 from nlpbe_core.medium._solution import Solution
 from nlpbe_core.model._cavity import Cavity
 from nlpbe_core.model._electrolyte import Boltzmann, Electrolyte
-from nlpbe_core.solvers._newton import newton
 
 WATER_EPS = 78.3553
 MAX_EPS = 1e6
-DEFAULT_TOLERANCE = 1e-13
-DEFAULT_MAX_STEPS = 100
-
-BYTES_PER_POINT = 340
-"""The peak memory of a warm-started solve in salt."""
+DEFAULT_MAX_STEPS = 200
 
 
 class Medium:
@@ -39,6 +34,7 @@ class Medium:
         electrolyte: the ions; by default none.
         eps: the bulk permittivity.
         grid: by default `Grid.around(cavity, eps=eps)`.
+        solver, preconditioner: the method; by default Newton-CG with the spectral preconditioner.
         backend: a registered name or a `Backend`; by default "cpu".
         xp, device: an Array API namespace and its device, in place of a backend.
     """
@@ -50,6 +46,8 @@ class Medium:
         *,
         eps: float = WATER_EPS,
         grid: Grid | None = None,
+        solver: str = SOLVERS[0],
+        preconditioner: str | None = None,
         backend: str | Backend | None = None,
         xp: Any = None,
         device: Any = None,
@@ -58,11 +56,16 @@ class Medium:
         grid = Grid.around(cavity, eps=eps) if grid is None else grid
         _check_type("grid", grid, Grid)
         space = _array_space(backend, xp, device)
-        check_memory(grid, space.memory_bytes(), "this device has")
+        self._solver = _checks.choice("solver", solver, SOLVERS)
+        self._preconditioner = preconditioner and _checks.choice(
+            "preconditioner", preconditioner, PRECONDITIONERS
+        )
+        needed = memory_needed(grid, self._solver, self._preconditioner)
+        check_memory(grid, needed, space.memory_bytes(), "this device has")
         check_fit(grid, cavity)
         self._sampled = SampledCavity(space, grid, cavity)
-        self._dielectric = Dielectric(self._sampled, checked_eps(eps))
-        self._set_electrolyte(Electrolyte() if electrolyte is None else electrolyte)
+        electrolyte = Electrolyte() if electrolyte is None else electrolyte
+        self._assemble(Dielectric(self._sampled, checked_eps(eps)), electrolyte, None)
 
     @property
     def grid(self) -> Grid:
@@ -77,7 +80,7 @@ class Medium:
     @property
     def eps(self) -> float:
         """The bulk permittivity."""
-        return self._dielectric.eps
+        return self._model.dielectric.eps
 
     @property
     def electrolyte(self) -> Electrolyte:
@@ -86,10 +89,12 @@ class Medium:
 
     def replace(self, *, eps: float | None = None, electrolyte: Electrolyte | None = None) -> Self:
         """Another medium around the same cavity. It shares the geometry's set-up with this one."""
-        other = copy.copy(self)
+        other, dielectric = copy.copy(self), self._model.dielectric
         if eps is not None and eps != self.eps:
-            other._dielectric = Dielectric(self._sampled, checked_eps(eps))
-        other._set_electrolyte(self.electrolyte if electrolyte is None else electrolyte)
+            dielectric = Dielectric(self._sampled, checked_eps(eps))
+        electrolyte = self.electrolyte if electrolyte is None else electrolyte
+        if dielectric is not self._model.dielectric or electrolyte != self.electrolyte:
+            other._assemble(dielectric, electrolyte, self._method)
         return other
 
     def solve(
@@ -97,7 +102,7 @@ class Medium:
         phi_sol: Array,
         *,
         guess: Solution | None = None,
-        solver_tol: float = DEFAULT_TOLERANCE,
+        solver_tol: float | None = None,
         solver_max_steps: int = DEFAULT_MAX_STEPS,
     ) -> Solution:
         """Solve for a solute whose potential in vacuum, in atomic units, is `phi_sol`.
@@ -106,84 +111,38 @@ class Medium:
             phi_sol: an array of the grid's shape. Around the nuclei, where eps is 1, any moderate
                 values will do.
             guess: an earlier solution to start from; ignored if its grid has another shape.
-            solver_tol: the residual at which to stop, about twice the energy's error in hartree.
+            solver_tol: the residual at which to stop. By default 1e-13, which for Newton-CG is
+                about twice the energy's error in hartree.
             solver_max_steps: the most Newton steps before `ConvergenceError` is raised.
         """
         solution = self._solve(
-            self._checked_potential(phi_sol), guess, *checked_limits(solver_tol, solver_max_steps)
+            self._checked_potential(phi_sol), guess, _checked_limits(solver_tol, solver_max_steps)
         )
-        warn_of_near_wall(self, solution.solute_charge)
+        if doubt := near_wall_warning(self, solution.solute_charge):
+            warnings.warn(doubt, NLPBEWarning, stacklevel=2)
         return solution
 
-    def _solve(
-        self,
-        phi_sol: Array,
-        guess: Solution | None,
-        tolerance: float,
-        max_steps: int,
-        reduction: float = 0.0,
-    ) -> Solution:
-        """`solve` for checked input. It may stop once the residual has fallen by `reduction`."""
+    def _solve(self, phi_sol: Array, guess: Solution | None, limits: Limits) -> Solution:
+        """`solve` for checked input, without its warnings."""
         started = time.perf_counter()
-        source = self._sampled.source(phi_sol)
-        equation = PoissonBoltzmann(self._operators, source, phi_sol)
-        first = self._first_trial(equation, phi_sol, guess)
-        tolerance = max(tolerance, reduction * first.residual)
-        outcome = newton(equation, first, tolerance=tolerance, max_steps=max_steps)
-        return Solution(
-            terms=self._terms(outcome.iterate),
-            residuals=outcome.residuals,
-            inner_iterations=outcome.inner_iterations,
-            timings={"solve": time.perf_counter() - started},
-            _medium=self,
-            _phi=outcome.iterate.x,
-            _phi_sol=phi_sol,
-            _source=source,
-        )
+        start = guess._solved if guess and self._can_start_from(guess) else None
+        solved = self._method.solve(phi_sol, start, limits)
+        return Solution(dict(solved.terms), {"solve": time.perf_counter() - started}, self, solved)
 
-    def _set_electrolyte(self, electrolyte: Electrolyte) -> None:
+    def _assemble(
+        self, dielectric: Dielectric, electrolyte: Electrolyte, previous: Method | None
+    ) -> None:
         _check_type("electrolyte", electrolyte, Electrolyte)
-        space = self._sampled.space
+        boltzmann = Boltzmann(self._sampled.space.xp, electrolyte) if electrolyte.ions else None
         self._electrolyte = electrolyte
-        self._boltzmann = boltzmann = Boltzmann(space.xp, electrolyte) if electrolyte.ions else None
-        self._operators = Operators(
-            space,
-            self._dielectric,
-            self._dielectric.preconditioner(boltzmann.bulk_stiffness if boltzmann else 0.0),
-            functools.partial(_ion_state, self._sampled, boltzmann) if boltzmann else None,
-            is_linear=boltzmann is None or boltzmann.is_linear,
-        )
+        self._model = DiscreteModel(self._sampled, dielectric, boltzmann)
+        self._method = make_method(self._model, self._solver, self._preconditioner, previous)
 
-    def _first_trial(
-        self, equation: PoissonBoltzmann, phi_sol: Array, guess: Solution | None
-    ) -> Trial:
-        """The last potential, or none, plus the change of the solute's own inside the cavity."""
-        space = self._sampled.space
-        if guess is not None:
-            _check_type("guess", guess, Solution)
-        if guess and guess.grid.shape == self.grid.shape and guess._medium._shares_arrays(self):
-            phi = phi_sol - guess._phi_sol
-            phi *= self._dielectric.interior
-            phi += guess._phi
-        else:
-            phi = phi_sol * self._dielectric.interior
-        trial = equation.at(phi)
-        # G at phi = 0 is at least this. A guess can be far worse if it reaches into the ions.
-        if trial.energy >= -equation.self_energy:
-            return trial
-        return equation.at(space.full(self.grid.shape, 0.0))
-
-    def _shares_arrays(self, other: "Medium") -> bool:
-        ours, theirs = self._sampled.space, other._sampled.space
-        return ours.xp is theirs.xp and ours.device == theirs.device
-
-    def _terms(self, final: Trial) -> dict[str, float]:
-        space, ions, osmotic = self._sampled.space, 0.0, 0.0
-        if final.ions:
-            ions = -0.5 * space.scalar(space.dot(final.ions.charge, final.x))
-            osmotic = -space.scalar(final.ions.osmotic)
-        # Taken as the remainder, the first term shares G's error, which is of second order.
-        return {"reaction_field": final.energy - ions - osmotic, "ions": ions, "osmotic": osmotic}
+    def _can_start_from(self, guess: Solution) -> bool:
+        _check_type("guess", guess, Solution)
+        ours, theirs = self._sampled.space, guess._medium._sampled.space
+        same_arrays = ours.xp is theirs.xp and ours.device == theirs.device
+        return same_arrays and guess.grid.shape == self.grid.shape
 
     def _checked_potential(self, phi_sol: Any) -> Array:
         space, xp = self._sampled.space, self._sampled.space.xp
@@ -205,34 +164,37 @@ class Medium:
         return phi_sol
 
 
-def checked_eps(eps: Any, name: str = "eps") -> float:
+def checked_eps(eps: Any) -> float:
     """A permittivity."""
-    return _checks.number(name, eps, at_least=1, at_most=MAX_EPS)
+    return _checks.number("eps", eps, at_least=1, at_most=MAX_EPS)
 
 
-def checked_limits(tolerance: Any, max_steps: Any) -> tuple[float, int]:
-    """The options `solver_tol` and `solver_max_steps`."""
-    return (
-        _checks.number("solver_tol", tolerance, above=0),
+def _checked_limits(tolerance: Any, max_steps: Any) -> Limits:
+    return Limits(
+        None if tolerance is None else _checks.number("solver_tol", tolerance, above=0),
         _checks.whole_number("solver_max_steps", max_steps, at_least=1),
     )
 
 
-def check_memory(grid: Grid, limit_bytes: float, limit_name: str) -> None:
-    """Refuse a grid that needs more than the limit, before anything is allocated on it."""
-    needed = math.prod(grid.shape) * BYTES_PER_POINT
-    if needed > limit_bytes:
+def memory_needed(grid: Grid, solver: str, preconditioner: str | None) -> int:
+    """The bytes that solving on `grid` takes."""
+    return math.prod(grid.shape) * bytes_per_point(solver, preconditioner)
+
+
+def check_memory(grid: Grid, needed: float, limit: float, limit_name: str) -> None:
+    """Refuse a grid that needs more bytes than the limit, before anything is allocated on it."""
+    if needed > limit:
         raise InputError(
             f"A grid of {' x '.join(map(str, grid.shape))} points needs about {needed / 1e6:,.0f} "
-            f"MB of memory, more than the {limit_bytes / 1e6:,.0f} MB that {limit_name}. "
+            f"MB of memory, more than the {limit / 1e6:,.0f} MB that {limit_name}. "
             "Use a larger spacing or a smaller ngrids, or provide more memory."
         )
 
 
-def warn_of_near_wall(medium: Medium, charge: float) -> None:
-    """Warn if the grid does not reach far enough for the field of a charged solute."""
+def near_wall_warning(medium: Medium, charge: float) -> str | None:
+    """What to tell the user if the grid ends too soon for the field of a charged solute."""
     if abs(charge) < 0.5:
-        return
+        return None
     if medium.grid.boundary == "dirichlet":
         problem = (
             "the grounded (Dirichlet) wall of the box screens it: the energy comes out too low and "
@@ -244,17 +206,8 @@ def warn_of_near_wall(medium: Medium, charge: float) -> None:
             f"kcal/mol. Make it with Grid.around(cavity, eps={medium.eps:g})"
         )
     else:
-        return
-    warnings.warn(
-        f"The solute has a charge of {charge:+.0f} e, and {problem}.", NLPBEWarning, stacklevel=3
-    )
-
-
-def _ion_state(sampled: SampledCavity, boltzmann: Boltzmann, phi: Array) -> IonState:
-    pressure, density, stiffness = boltzmann.terms(phi, sampled.access)
-    density *= sampled.volumes
-    stiffness *= sampled.volumes
-    return IonState(sampled.space.dot(pressure, sampled.volumes), density, stiffness)
+        return None
+    return f"The solute has a charge of {charge:+.0f} e, and {problem}."
 
 
 def _array_space(backend: str | Backend | None, xp: Any, device: Any) -> ArraySpace:

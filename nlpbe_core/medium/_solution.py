@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from nlpbe_core._arrays import Array
 from nlpbe_core.grid._grid import Grid
+from nlpbe_core.medium._discrete import Solved
 
 if TYPE_CHECKING:
     from nlpbe_core.medium._medium import Medium
@@ -22,20 +23,14 @@ class Solution:
         terms: the parts of `energy`. "reaction_field" is half the solute's energy in the potential
             of solvent and ions, "ions" is minus half the ions' energy in the total potential, and
             "osmotic" is minus the integral of their excess pressure.
-        residuals: the residual before each Newton step and after the last.
-        inner_iterations: the steps of the linear solver, over all Newton steps.
         timings: seconds by stage.
     """
 
     terms: dict[str, float]
-    residuals: tuple[float, ...]
-    inner_iterations: int
     timings: dict[str, float]
     _medium: "Medium"
-    _phi: Array
-    _phi_sol: Array
-    _source: Array
-    # Where `_phi_sol` is smoothed around the nuclei, this gives the potential that users expect.
+    _solved: Solved
+    # Where the solver saw a potential smoothed around the nuclei, this gives the real one.
     _true_phi_sol: Callable[[], Array] | None = None
 
     @property
@@ -44,9 +39,19 @@ class Solution:
         return sum(self.terms.values())
 
     @property
+    def residuals(self) -> tuple[float, ...]:
+        """The residual before each step of the solver, and after the last."""
+        return self._solved.residuals
+
+    @property
     def iterations(self) -> int:
-        """The number of Newton steps."""
+        """The number of steps of the non-linear solver."""
         return len(self.residuals) - 1
+
+    @property
+    def inner_iterations(self) -> int:
+        """The number of steps of the linear solver, over all of those."""
+        return self._solved.inner_iterations
 
     @property
     def grid(self) -> Grid:
@@ -57,36 +62,35 @@ class Solution:
     def solute_charge(self) -> float:
         """The solute's net charge as the grid sees it, in e."""
         space = self._medium._sampled.space
-        return space.scalar(space.xp.sum(self._source))
+        return space.scalar(space.xp.sum(self._solved.source))
 
     @functools.cached_property
     def potential_derivative(self) -> Array:
         """dG/dphi_sol at each point: the charges through which the medium acts on the solute."""
-        return self._medium._sampled.potential_derivative(self._phi, self._phi_sol, self._source)
+        return self._medium._method.potential_derivative(self._solved)
 
     @functools.cached_property
     def phi_pol(self) -> Array:
         """The potential of solvent and ions: the total less the solute's own."""
-        return self._phi - self._phi_sol
+        return self._solved.phi - self._solved.phi_sol
 
     @functools.cached_property
     def phi_tot(self) -> Array:
         """The total potential."""
-        return self.phi_pol + (self._true_phi_sol() if self._true_phi_sol else self._phi_sol)
+        return self.phi_pol + (self._true_phi_sol() if self._true_phi_sol else self._solved.phi_sol)
 
     @functools.cached_property
     def rho_pol(self) -> Array:
         """The density of the solvent's polarisation charge."""
-        sampled, dielectric = self._medium._sampled, self._medium._dielectric
-        return (sampled.vacuum(self._phi) - dielectric.gauss(self._phi)) / sampled.volumes
+        return self._medium._method.polarisation_density(self._solved)
 
     @functools.cached_property
     def rho_ions(self) -> Array:
         """The charge density of the mobile ions."""
-        sampled, boltzmann = self._medium._sampled, self._medium._boltzmann
+        sampled, boltzmann = self._medium._sampled, self._medium._model.boltzmann
         if boltzmann is None:
             return sampled.space.full(self.grid.shape, 0.0)
-        return boltzmann.terms(self._phi, sampled.access).density
+        return boltzmann.terms(self._solved.phi, sampled.access).density
 
     def __repr__(self) -> str:
         return f"<Solution {self.energy:.10g} hartree, {self.iterations} steps on {self.grid!r}>"

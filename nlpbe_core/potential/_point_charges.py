@@ -6,7 +6,7 @@ import time
 from typing import Any
 
 from nlpbe_core import _checks
-from nlpbe_core.medium._medium import DEFAULT_MAX_STEPS, DEFAULT_TOLERANCE, Medium
+from nlpbe_core.medium._medium import DEFAULT_MAX_STEPS, Medium
 from nlpbe_core.medium._solution import Solution
 from nlpbe_core.potential._cores import point_charge_potential, with_true_cores
 from nlpbe_core.potential._radial import ladder_for, vacuum_radius
@@ -20,7 +20,7 @@ def solve_point_charges(
     charges: Any,
     *,
     guess: Solution | None = None,
-    solver_tol: float = DEFAULT_TOLERANCE,
+    solver_tol: float | None = None,
     solver_max_steps: int = DEFAULT_MAX_STEPS,
 ) -> Solution:
     """`Medium.solve` for `charges`, in e, at (n, 3) `positions`, in Å, inside the cavity."""
@@ -42,6 +42,6 @@ def solve_point_charges(
         solution,
         timings={"potential": seconds, **solution.timings},
         _true_phi_sol=functools.partial(
-            with_true_cores, space, grid, solution._phi_sol, centres, ladder.inner, coulomb
+            with_true_cores, space, grid, phi_sol, centres, ladder.inner, coulomb
         ),
     )

@@ -1,4 +1,4 @@
-"""The discrete Poisson-Boltzmann equation, as the maximum of a concave functional.
+"""The default method: the discrete equation as the maximum of a concave functional.
 
     G[phi] = q . phi - phi . K[eps] phi / 8 pi - sum(volumes Pi[phi]) - q . phi_sol / 2
 
@@ -11,28 +11,19 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
 
 from nlpbe_core._arrays import Array, ArraySpace
 from nlpbe_core.medium._dielectric import Dielectric
+from nlpbe_core.medium._discrete import DiscreteModel, IonState, Limits, Solved
 from nlpbe_core.solvers._cg import Operator, conjugate_gradients
+from nlpbe_core.solvers._newton import newton
 
+_DEFAULT_TOLERANCE = 1e-13
 _MAX_CG_STEPS = 200
 # What one CG solve in single precision can be trusted to take off the residual.
 _BEST_REDUCTION = 1e-9
 # Far from the solution the linear model is poor, and solving it well is wasted work.
 _WORST_REDUCTION = 1e-3
-
-
-class IonState(NamedTuple):
-    """sum(volumes Pi), the ions' charge in each cell, and minus its derivative by phi."""
-
-    osmotic: Array
-    charge: Array
-    stiffness: Array
-
-
-IonModel: TypeAlias = Callable[[Array], IonState]
 
 
 @dataclass(frozen=True)
@@ -42,7 +33,7 @@ class Operators:
     space: ArraySpace
     dielectric: Dielectric
     preconditioner: Operator
-    ions: IonModel | None
+    ions: Callable[[Array], IonState | None]
     is_linear: bool
 
 
@@ -56,7 +47,7 @@ class Trial:
         self.imbalance = source - operators.dielectric.gauss(phi)
         # Arranged so that the solute's large self-energy cancels cell by cell, before the sums.
         energy = 0.5 * (space.dot(source, phi - phi_sol) + space.dot(self.imbalance, phi))
-        self.ions = operators.ions(phi) if operators.ions else None
+        self.ions = operators.ions(phi)
         if self.ions:
             energy = energy - self.ions.osmotic
             self.imbalance += self.ions.charge
@@ -124,3 +115,67 @@ class PoissonBoltzmann:
             return charge
 
         return apply
+
+
+class NewtonCG:
+    """Newton's method on G, with CG inside.
+
+    `preconditioner` takes and returns single precision; by default it is the spectral one.
+    """
+
+    def __init__(self, model: DiscreteModel, preconditioner: Operator | None = None) -> None:
+        boltzmann = model.boltzmann
+        self._model = model
+        self._operators = Operators(
+            model.sampled.space,
+            model.dielectric,
+            preconditioner
+            or model.dielectric.preconditioner(boltzmann.bulk_stiffness if boltzmann else 0.0),
+            model.ions,
+            is_linear=boltzmann is None or boltzmann.is_linear,
+        )
+
+    def solve(self, phi_sol: Array, guess: Solved | None, limits: Limits) -> Solved:
+        """Maximise G."""
+        source = self._model.sampled.source(phi_sol)
+        equation = PoissonBoltzmann(self._operators, source, phi_sol)
+        first = self._first_trial(equation, phi_sol, guess)
+        tolerance = limits.target(_DEFAULT_TOLERANCE, first.residual)
+        outcome = newton(equation, first, tolerance=tolerance, max_steps=limits.max_steps)
+        final = outcome.iterate
+        terms = self._terms(final)
+        return Solved(final.x, phi_sol, source, terms, outcome.residuals, outcome.inner_iterations)
+
+    def potential_derivative(self, solved: Solved) -> Array:
+        """dG/dphi_sol: exact, since G is stationary in phi."""
+        return self._model.sampled.potential_derivative(solved.phi, solved.phi_sol, solved.source)
+
+    def polarisation_density(self, solved: Solved) -> Array:
+        """All charge, less the free charge, per volume."""
+        sampled, dielectric = self._model.sampled, self._model.dielectric
+        return (sampled.vacuum(solved.phi) - dielectric.gauss(solved.phi)) / sampled.volumes
+
+    def _first_trial(
+        self, equation: PoissonBoltzmann, phi_sol: Array, guess: Solved | None
+    ) -> Trial:
+        """The last potential, or none, plus the change of the solute's own inside the cavity."""
+        interior = self._model.dielectric.interior
+        if guess is None:
+            phi = phi_sol * interior
+        else:
+            phi = phi_sol - guess.phi_sol
+            phi *= interior
+            phi += guess.phi
+        trial = equation.at(phi)
+        # G at phi = 0 is at least this. A guess can be far worse if it reaches into the ions.
+        if trial.energy >= -equation.self_energy:
+            return trial
+        return equation.at(self._operators.space.xp.zeros_like(phi))
+
+    def _terms(self, final: Trial) -> dict[str, float]:
+        space, ions, osmotic = self._operators.space, 0.0, 0.0
+        if final.ions:
+            ions = -0.5 * space.scalar(space.dot(final.ions.charge, final.x))
+            osmotic = -space.scalar(final.ions.osmotic)
+        # Taken as the remainder, the first term shares G's error, which is of second order.
+        return {"reaction_field": final.energy - ions - osmotic, "ions": ions, "osmotic": osmotic}

@@ -1,0 +1,204 @@
+"""The options of a solvent: their defaults, their checks and the model that they describe.
+
+`NLPBE`'s attributes and the command line's flags both come from the table here.
+"""
+
+import copy
+import dataclasses
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self
+
+from nlpbe_core import _checks
+from nlpbe_core.backend import Backend, get_backend
+from nlpbe_core.errors import InputError
+from nlpbe_core.grid._grid import DEFAULT_MARGIN, Grid, checked_layout, padding_for
+from nlpbe_core.medium._medium import (
+    DEFAULT_MAX_STEPS,
+    MAX_EPS,
+    WATER_EPS,
+    Medium,
+    check_memory,
+    memory_needed,
+)
+from nlpbe_core.medium._methods import PRECONDITIONERS, SOLVERS
+from nlpbe_core.model._cavity import DEFAULT_DELTA, DEFAULT_STERN, Cavity
+from nlpbe_core.model._electrolyte import (
+    DEFAULT_ION_RADIUS,
+    DEFAULT_TEMPERATURE,
+    Electrolyte,
+    Ion,
+    checked_ions,
+)
+from nlpbe_core.model._elements import BONDI_RADII
+from nlpbe_core.model._radii import atomic_radii, checked_overrides
+from nlpbe_core.potential._kinds import POTENTIALS
+
+# PySCF treats max_memory as advice, and people set it low to force direct algorithms. A grid
+# smaller than this is therefore never refused on its account.
+_ALWAYS_ALLOWED_MB = 500
+
+
+class UnknownOptionError(InputError, TypeError):
+    """A misspelt option. Python raises TypeError for an unknown keyword, so this is one too."""
+
+
+def _option(default: Any, meaning: str, check: Callable[[str, Any], Any], **flag: Any) -> Any:
+    """A field. `flag` holds what argparse needs to know beyond the name and the meaning."""
+    metadata = {"meaning": meaning, "check": check, "flag": flag}
+    return dataclasses.field(default=default, metadata=metadata)
+
+
+def _number(default: float | None, meaning: str, unit: str = "", **bounds: Any) -> Any:
+    check = functools.partial(_checks.number, unit=unit, **bounds)
+    return _option(default, meaning, check, type=float, metavar=unit or "X")
+
+
+def _count(default: int | None, meaning: str) -> Any:
+    check = functools.partial(_checks.whole_number, at_least=1)
+    return _option(default, meaning, check, type=int, metavar="N")
+
+
+def _choice(default: str | None, meaning: str, *known: str) -> Any:
+    check = functools.partial(_checks.choice, known=known)
+    return _option(default, meaning, check, metavar="|".join(known))
+
+
+def _checked_backend(_: str, backend: str | Backend) -> Backend:
+    return get_backend(backend)
+
+
+def _checked_auxbasis(name: str, basis: Any) -> Any:
+    if not isinstance(basis, str | dict | list | tuple) or not basis:
+        raise InputError(f"{name} must be a basis as PySCF takes it, or None, not {basis!r}.")
+    return copy.deepcopy(basis)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Checked values of all options, in the interface's units. None means automatic."""
+
+    cb: float = _number(0.0, "concentration of a 1:1 salt", "mol/L", at_least=0, at_most=1e3)
+    cation_rad: float = _number(
+        DEFAULT_ION_RADIUS, "radius of its cation", "Å", at_least=0, at_most=1e3
+    )
+    anion_rad: float = _number(
+        DEFAULT_ION_RADIUS, "radius of its anion", "Å", at_least=0, at_most=1e3
+    )
+    ions: tuple[Ion, ...] | None = _option(
+        None, "any neutral mixture of ions, in place of cb", lambda _, ions: checked_ions(ions)
+    )
+    linear: bool = _option(False, "use the linearised equation", _checks.flag, action="store_true")
+    eps: float = _number(WATER_EPS, "bulk permittivity", at_least=1, at_most=MAX_EPS)
+    T: float = _number(DEFAULT_TEMPERATURE, "temperature", "K", at_least=1)
+
+    cavity: str = _choice("sas", "kind of cavity", "sas")
+    probe: float = _number(1.4, "probe radius, added to each atom's", "Å", at_least=0)
+    radii_scale: float = _number(1.0, "factor on the atomic radii", above=0)
+    radii: dict[str | int, float] | None = _option(
+        None, "atomic radii by element or index", lambda _, radii: checked_overrides(radii)
+    )
+    delta: float = _number(DEFAULT_DELTA, "width of the cavity's edge", "Å", above=0)
+    stern_mol: float = _number(DEFAULT_STERN, "thickness of the Stern layer", "Å", at_least=0)
+
+    spacing: float | None = _number(None, "grid spacing", "Å", above=0)
+    margin: float = _number(DEFAULT_MARGIN, "room around the solute in the grid", "Å", at_least=0)
+    length: float | None = _number(None, "edge of a cubic box", "Å", above=0)
+    ngrids: int | None = _count(None, "points along each edge of a cubic box")
+    boundary: str | None = _choice(None, "open space, or a grounded box", "open", "dirichlet")
+
+    solver: str = _choice(SOLVERS[0], "non-linear solver", *SOLVERS)
+    preconditioner: str | None = _choice(None, "its preconditioner", *PRECONDITIONERS)
+    solver_tol: float | None = _number(None, "residual at which the solver stops", above=0)
+    solver_max_steps: int = _count(DEFAULT_MAX_STEPS, "most steps that the solver may take")
+    potential: str = _choice("df", "how the solute's potential is computed", *POTENTIALS)
+    auxbasis: Any = _option(None, "fitting set for it", _checked_auxbasis, metavar="NAME")
+    backend: Backend = _option("cpu", "where the work is done", _checked_backend, metavar="NAME")
+
+    @classmethod
+    def from_options(cls, given: Mapping[str, Any]) -> Self:
+        """Check the options that a user gave, and fill in the rest."""
+        for name in given:
+            check_option_name(name)
+        values: dict[str, Any] = {}
+        for name, field in OPTIONS.items():
+            value = option_value(name, given)
+            automatic = value is None and field.default is None
+            values[name] = None if automatic else field.metadata["check"](name, value)
+        return cls(**values)
+
+    def __post_init__(self) -> None:
+        if self.ions is not None and self.cb:
+            raise InputError(
+                f"Both cb={self.cb:g} and ions are set. Put every species into ions and set cb=0, "
+                "or set ions=None."
+            )
+        checked_layout(self.spacing, self.length, self.ngrids, self.boundary)
+        self.electrolyte()
+
+    def electrolyte(self) -> Electrolyte:
+        """The ions."""
+        salt = [(1, self.cb, self.cation_rad), (-1, self.cb, self.anion_rad)]
+        ions = salt if self.ions is None else self.ions
+        return Electrolyte(ions, temperature=self.T, linear=self.linear)
+
+    def atomic_radii(self, symbols: Sequence[str | None]) -> list[float]:
+        """The radii of the atoms that are not ghosts, before scale and probe."""
+        return atomic_radii(symbols, self.radii or {}, BONDI_RADII)
+
+    def spheres(self, centres: Any, atomic_radii: Sequence[float]) -> Cavity:
+        """The cavity around atoms of the given radii, all in ångström."""
+        radii = [self.radii_scale * radius + self.probe for radius in atomic_radii]
+        return Cavity(centres, radii, delta=self.delta, stern=self.stern_mol)
+
+    def medium(self, cavity: Cavity, cover: Any = None, max_memory: float | None = None) -> Medium:
+        """The medium around `cavity`, on a grid that needs at most `max_memory` MB."""
+        grid = Grid.around(
+            cavity,
+            spacing=self.spacing,
+            margin=self.margin,
+            length=self.length,
+            ngrids=self.ngrids,
+            boundary=self.boundary,
+            cover=cover,
+            eps=self.eps,
+        )
+        if max_memory is not None:
+            limit = 1e6 * max(max_memory, _ALWAYS_ALLOWED_MB)
+            check_memory(grid, self.memory_needed(grid), limit, "max_memory allows")
+        return Medium(
+            cavity,
+            self.electrolyte(),
+            eps=self.eps,
+            grid=grid,
+            solver=self.solver,
+            preconditioner=self.preconditioner,
+            backend=self.backend,
+        )
+
+    def memory_needed(self, grid: Grid) -> int:
+        """The bytes that the chosen solver takes on `grid`."""
+        return memory_needed(grid, self.solver, self.preconditioner)
+
+    def geometry_key(self) -> tuple[Any, ...]:
+        """Settings with equal keys differ only in what `Medium.replace` or a solve can change."""
+        free = {"cb", "cation_rad", "anion_rad", "ions", "linear", "eps", "T"}
+        free |= {"solver_tol", "solver_max_steps", "potential", "auxbasis"}
+        return padding_for(self.eps), *(getattr(self, name) for name in OPTIONS if name not in free)
+
+
+OPTIONS = {field.name: field for field in dataclasses.fields(Settings)}
+
+
+def option_value(name: str, given: Mapping[str, Any]) -> Any:
+    """The value that the user gave, or else the default."""
+    return given.get(name, OPTIONS[name].default)
+
+
+def check_option_name(name: str, also_known: Sequence[str] = ()) -> None:
+    """Refuse a misspelt option, which would otherwise be ignored."""
+    if name not in OPTIONS and name not in also_known:
+        raise UnknownOptionError(
+            f"Unknown option {name!r}.{_checks.suggestion(name, [*OPTIONS, *also_known])} "
+            f"The options are: {', '.join(OPTIONS)}."
+        )

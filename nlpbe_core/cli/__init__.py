@@ -1,0 +1,61 @@
+"""The `nlpbe` command. Its modules import PySCF only when they run, so that --help is quick."""
+
+import argparse
+import contextlib
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from nlpbe_core import __version__
+from nlpbe_core.cli import _run
+from nlpbe_core.errors import InputError, NLPBEError
+
+__all__ = ["main"]
+
+_COMMANDS = (_run,)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line. The status is 0, 1 for a failed calculation, or 2 for bad input."""
+    for stream in (sys.stdout, sys.stderr):
+        # A console that cannot show Å should print an escape, not fail.
+        with contextlib.suppress(AttributeError, ValueError):
+            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    parser = argparse.ArgumentParser(
+        prog="nlpbe",
+        description="Put a molecule into a salt solution, by the non-linear Poisson-Boltzmann "
+        "equation.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"nlpbe {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in _COMMANDS:
+        command.register(commands)
+    options, unknown = parser.parse_known_args(arguments)
+    try:
+        _refuse_unknown(unknown, vars(options))
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return int(options.command(options))
+    except NLPBEError as error:
+        print(f"nlpbe: error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("nlpbe: interrupted", file=sys.stderr)
+        return 130
+
+
+def _refuse_unknown(unknown: Sequence[str], known: dict[str, Any]) -> None:
+    from nlpbe_core._checks import suggestion
+
+    if unknown:
+        flags = [f"--{name.replace('_', '-')}" for name in known]
+        raise InputError(
+            f"Unknown argument {unknown[0]!r}.{suggestion(unknown[0].partition('=')[0], flags)} "
+            "--help lists the options."
+        )
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"nlpbe: warning: {message}", file=sys.stderr)

@@ -1,0 +1,126 @@
+"""The electronic-structure side of a job: from names on a command line to PySCF's objects."""
+
+import dataclasses
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+from nlpbe_core import _checks
+from nlpbe_core.errors import InputError
+from nlpbe_core.model._elements import ATOMIC_NUMBERS
+
+
+@dataclasses.dataclass(frozen=True)
+class Chemistry:
+    """Charge, spin and method. `spin` counts unpaired electrons, as in PySCF."""
+
+    charge: int = 0
+    spin: int = 0
+    basis: str = "def2-svp"
+    xc: str = "b3lyp"
+    density_fit: bool = False
+    max_cycle: int = 100
+    max_memory: float | None = None
+
+    @classmethod
+    def from_flags(cls, flags: Mapping[str, Any]) -> Self:
+        """From those of `flags` that are fields here and were given."""
+        names = [field.name for field in dataclasses.fields(cls)]
+        return cls(**{name: flags[name] for name in names if flags.get(name) is not None})
+
+    def __post_init__(self) -> None:
+        _checks.whole_number("charge", self.charge, at_least=-1000)
+        _checks.whole_number("spin", self.spin, at_least=0)
+        _checks.whole_number("max_cycle", self.max_cycle, at_least=1)
+        if self.max_memory is not None:
+            _checks.number("max_memory", self.max_memory, above=0, unit="MB")
+
+    def molecule(self, symbols: Sequence[str], coordinates: Any) -> Any:
+        """The PySCF molecule, with the ECPs that belong to the basis. Coordinates are in Å."""
+        from pyscf import gto
+
+        ecp = {}
+        for element in dict.fromkeys(symbols):
+            core_potential = self._core_potential(element)
+            if core_potential:
+                ecp[element] = core_potential
+        electrons = sum(ATOMIC_NUMBERS[s] - (ecp[s][0] if s in ecp else 0) for s in symbols)
+        self._check_electrons(electrons - self.charge)
+        mol = gto.M(
+            atom=list(zip(symbols, coordinates.tolist(), strict=True)),
+            basis=self.basis,
+            ecp=ecp,
+            charge=self.charge,
+            spin=self.spin,
+            max_memory=self.max_memory,
+            verbose=0,
+            parse_arg=False,
+        )
+        if max(mol.nelec) > mol.nao_nr():
+            raise InputError(
+                f"The basis {self.basis} has too few functions for {mol.nelectron} electrons with "
+                f"spin {self.spin}. Check --charge and --spin, or take a larger basis."
+            )
+        return mol
+
+    def scf(self, mol: Any) -> Any:
+        """The gas-phase SCF object: restricted for a closed shell, else unrestricted."""
+        if self.xc.strip().lower() == "hf":
+            mf = mol.UHF() if mol.spin else mol.RHF()
+        else:
+            mf = mol.UKS(xc=self.xc) if mol.spin else mol.RKS(xc=self.xc)
+            _check_functional(mf)
+        mf.max_cycle, mf.chkfile = self.max_cycle, None
+        return mf.density_fit() if self.density_fit else mf
+
+    def _core_potential(self, element: str) -> Any:
+        """The basis's ECP for an element, if any. Raises if the basis lacks the element."""
+        from pyscf import gto
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # PySCF's advice to install basis-set-exchange
+            try:
+                gto.format_basis({element: self.basis})
+            except (RuntimeError, LookupError, ValueError, OSError, AssertionError):
+                raise InputError(
+                    f"The basis {self.basis!r} is unknown to PySCF or has no functions for "
+                    f"{element}. Check its name; def2-svp covers hydrogen to radon."
+                ) from None
+            try:
+                return gto.basis.load_ecp(self.basis, element)
+            except (RuntimeError, LookupError, ValueError, TypeError, OSError):
+                return None  # PySCF's way to say that a basis has no ECPs
+
+    def _check_electrons(self, electrons: int) -> None:
+        if electrons < 1:
+            raise InputError(
+                f"With charge {self.charge:+d} the molecule has no electrons left. Check --charge."
+            )
+        if self.spin > electrons or (electrons - self.spin) % 2:
+            raise InputError(
+                f"With charge {self.charge} the molecule has {electrons} electrons, which cannot "
+                f"have spin {self.spin}. Give an ion's --charge, or a radical's --spin (the "
+                "number of unpaired electrons)."
+            )
+
+
+def _check_functional(mf: Any) -> None:
+    from pyscf.dft import libxc
+
+    try:
+        hybrid, parts = libxc.parse_xc(mf.xc)
+        mf.do_nlc()
+    except (LookupError, ValueError, NotImplementedError):
+        hybrid, parts = (0,), ()
+    if not parts and not any(hybrid):
+        raise InputError(
+            f"The functional {mf.xc!r} is unknown to PySCF. Try b3lyp, pbe, pbe0 or hf."
+        )
+    if mf.do_disp():
+        try:
+            mf.get_dispersion()
+        except (ImportError, RuntimeError, ValueError) as error:
+            raise InputError(
+                f"The dispersion correction of {mf.xc!r} is not available: {error}. "
+                "It needs `pip install pyscf-dispersion`."
+            ) from None

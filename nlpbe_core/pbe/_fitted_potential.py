@@ -1,0 +1,68 @@
+"""From a density matrix to the solute's potential on the grid, and back to a Fock matrix."""
+
+import functools
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from pyscf import gto
+
+from nlpbe_core._arrays import Array, HostArray
+from nlpbe_core.medium._medium import Medium
+from nlpbe_core.pbe._density_fit import DensityFit
+from nlpbe_core.pbe._solute import Solute
+from nlpbe_core.potential._cores import point_charge_potential, with_true_cores
+from nlpbe_core.potential._kinds import SolutePotential
+from nlpbe_core.potential._radial import ladder_for, vacuum_radius
+from nlpbe_core.potential._shells import Shell, ShellPotential
+
+
+class FittedPotential:
+    """The default map: a Coulomb fit, whose functions' potentials are separable Gaussians."""
+
+    def __init__(self, solute: Solute, fit: DensityFit, medium: Medium) -> None:
+        self._solute, self._fit = solute, fit
+        self._space, self._grid = medium._sampled.space, medium.grid
+        clearance = vacuum_radius(medium.cavity, solute.centres[solute.real_atoms])
+        self._ladder = ladder_for(self._grid, clearance)
+        shells = list(_shells(fit.auxmol))
+        harmonics = [gto.cart2sph(k) for k in range(max(s.momentum for s in shells) + 1)]
+        self._shells = ShellPotential(
+            self._space, self._grid, self._ladder, solute.centres, solute.charges, shells, harmonics
+        )
+
+    def of_solute(self, density: HostArray) -> SolutePotential:
+        """The potential of the nuclei and a total density."""
+        coefficients = self._fit.coefficients(density[None])[0]
+        smoothed = self._shells.evaluate(coefficients, nuclei=True)
+        # No reference to self: a kept result must not keep the three-centre integrals alive.
+        at_points = functools.partial(
+            _potential_at, self._solute, self._fit.auxmol, self._grid, coefficients
+        )
+        cores = self._solute.centres, self._ladder.inner, at_points
+        true = functools.partial(with_true_cores, self._space, self._grid, smoothed, *cores)
+        return SolutePotential(smoothed, true)
+
+    def of_changes(self, densities: HostArray) -> Iterator[Array]:
+        """The potential of each of a stack of symmetric matrices, without the nuclei."""
+        for coefficients in self._fit.coefficients(densities):
+            yield self._shells.evaluate(coefficients, nuclei=False)
+
+    def fock(self, grid_charges: Iterable[Array]) -> HostArray:
+        """For each set of charges on the grid, the matrix of an electron's energy in its field."""
+        return self._fit.transpose(np.array([self._shells.transpose(q) for q in grid_charges]))
+
+
+def _shells(auxmol: Any) -> Iterator[Shell]:
+    for index in range(auxmol.nbas):
+        exponents = tuple(auxmol.bas_exp(index).tolist())
+        for contraction in auxmol._libcint_ctr_coeff(index).T.tolist():
+            atom, momentum = int(auxmol.bas_atom(index)), int(auxmol.bas_angular(index))
+            yield Shell(atom, momentum, exponents, tuple(contraction))
+
+
+def _potential_at(
+    solute: Solute, auxmol: Any, grid: Any, coefficients: HostArray, points: HostArray
+) -> HostArray:
+    electrons = gto.intor_cross("int2c2e", gto.fakemol_for_charges(points), auxmol) @ coefficients
+    return point_charge_potential(grid, solute.centres, solute.charges, points) - electrons
