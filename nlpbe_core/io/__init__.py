@@ -1,5 +1,20 @@
 """Files in and out. Every reader raises `InputError` with the file, the line and the cause."""
 
+from nlpbe_core.io._checkpoint import read_checkpoint
+from nlpbe_core.io._maps import write_cube, write_dx
+from nlpbe_core.io._molden import read_molden
+from nlpbe_core.io._pqr import PointCharges, read_pqr
+from nlpbe_core.io._wavefunction import Wavefunction
 from nlpbe_core.io._xyz import Geometry, read_xyz
 
-__all__ = ["Geometry", "read_xyz"]
+__all__ = [
+    "Geometry",
+    "PointCharges",
+    "Wavefunction",
+    "read_checkpoint",
+    "read_molden",
+    "read_pqr",
+    "read_xyz",
+    "write_cube",
+    "write_dx",
+]

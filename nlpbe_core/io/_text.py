@@ -139,6 +139,11 @@ def file_name(path: Any) -> str:
 
 def read_text(path: FilePath, limit: int = MAX_BYTES) -> TextFile:
     """A text file in any common encoding, packed with gzip or not."""
+    return _decoded(file_name(path), read_bytes(path, limit))
+
+
+def read_bytes(path: FilePath, limit: int = MAX_BYTES) -> bytes:
+    """A file's content, unpacked, if it is no longer than `limit`."""
     name = file_name(path)
     with _opened(name) as stream:
         # Measure first, so that a small archive of a huge file takes no memory.
@@ -154,8 +159,7 @@ def read_text(path: FilePath, limit: int = MAX_BYTES) -> TextFile:
                 f"{name}: the file holds more than {limit / 2**20:g} MiB, the limit for its "
                 "format. Check that it is the right file, or write a smaller one."
             )
-        data = stream.read(size)
-    return _decoded(name, data)
+        return stream.read(size)
 
 
 def read_start(path: FilePath, size: int) -> bytes:

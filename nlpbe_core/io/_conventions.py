@@ -1,0 +1,258 @@
+"""The ways in which programs depart from the Molden convention, and the search for the right one.
+
+A convention says which function each row of the orbital coefficients multiplies. The right one
+makes the orbitals orthonormal.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nlpbe_core._arrays import HostArray
+from nlpbe_core.io._molden_file import MoldenFile
+from nlpbe_core.io._molden_orbitals import OrbitalSet
+from nlpbe_core.io._molden_sections import ANGULAR_LETTERS, Shell
+from nlpbe_core.io._orthonormality import TOLERANCE, misfit, worst_orbital
+from nlpbe_core.io._wavefunction import build_mol
+
+# The format defines no Cartesian order beyond g, so higher shells are always pure.
+_CARTESIAN_ORDER = {
+    2: "xx yy zz xy xz yz",
+    3: "xxx yyy zzz xyy xxy xxz xzz yzz yyz xyz",
+    4: "xxxx yyyy zzzz xxxy xxxz xyyy yyyz xzzz yzzz xxyy xxzz yyzz xxyz xyyz xyzz",
+}
+# For x^a y^b z^c, D = (2a-1)!! (2b-1)!! (2c-1)!! and L = (2l-1)!!. The key holds the powers of D
+# and L in the squared norm of the file's function.
+_CARTESIAN_NORMS = {
+    (0, 0): "",
+    (1, -1): "Cartesian functions share the norm of x^l, as Psi4 up to 1.3.2 writes them.",
+    (0, 1): "Cartesian d, f and g functions are scaled as Turbomole writes them.",
+    (1, 0): "Cartesian functions share the norm of xy or xyz, as CFOUR and Turbomole write them.",
+}
+# Readings whose misfits are this close differ by rounding alone.
+_TIE = 1.1
+
+
+@dataclass(frozen=True)
+class Convention:
+    """One way to read a file."""
+
+    unit: float
+    norms_folded_in: bool
+    pure: frozenset[int]
+    orca_signs: bool
+    cartesian_norm: tuple[int, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """A file's basis under one convention: a `mol` of bare elements, and the way into it."""
+
+    mol: Any
+    overlap: HostArray
+    # Sparse; its columns are the file's functions in terms of those of `mol`.
+    expansion: Any
+    # The indices of the file's atoms that `mol` has, and their shells in PySCF's format.
+    atoms: list[int]
+    shells: list[list[Any]]
+
+    def orbitals(self, members: OrbitalSet) -> HostArray:
+        """A set's coefficients for the functions of `mol`."""
+        return self.expansion @ members.coefficients(self.expansion.shape[1])
+
+    def density(self, members: OrbitalSet) -> HostArray:
+        """A set's density matrix."""
+        occupations = members.occupations
+        occupied = self.orbitals(members)[:, occupations != 0]
+        return (occupied * occupations[occupations != 0]) @ occupied.T
+
+
+def find_basis(molden: MoldenFile) -> tuple[Basis, list[str]]:
+    """The reading that makes the orbitals most nearly orthonormal, and notes on it."""
+    build_molecule = functools.lru_cache(maxsize=2)(functools.partial(_molecule, molden))
+
+    def basis_for(convention: Convention) -> Basis:
+        cart = any(_is_cartesian(shell.angular, convention.pure) for shell in molden.shells)
+        mol, overlap, atoms, shells = build_molecule(
+            convention.unit, convention.norms_folded_in, cart
+        )
+        return Basis(mol, overlap, _expansion(molden.shells, convention, cart), atoms, shells)
+
+    misfits = {}
+    for convention in _conventions(molden):
+        basis = basis_for(convention)
+        misfits[convention] = sum(misfit(basis.orbitals(s), basis.overlap) for s in molden.sets[:2])
+    limit = _TIE * min(misfits.values()) + 1e-12
+    best, *rivals = (convention for convention, value in misfits.items() if value <= limit)
+    basis = basis_for(best)
+    for members in molden.sets:
+        _check_orthonormal(molden, basis, members)
+    notes = _notes(molden, best)
+    # On a lone atom, for one, ORCA's signs change the density but no overlap.
+    signed_rivals = [rival for rival in rivals if rival.orca_signs != best.orca_signs]
+    if signed_rivals and molden.writer != "orca":
+        densities = [b.density(molden.sets[0]) for b in (basis, basis_for(signed_rivals[0]))]
+        if np.abs(densities[0] - densities[1]).max() > 1e-4:
+            notes.append(
+                "The orbitals fit ORCA's signs of f and higher functions as well as the standard "
+                "ones; the standard ones were taken, since the title does not name ORCA."
+            )
+    return basis, notes
+
+
+def _conventions(molden: MoldenFile) -> Iterator[Convention]:
+    """All readings that differ for this basis, the likelier ones first."""
+    angulars = {shell.angular for shell in molden.shells}
+    contracted = any(len(shell.exponents) > 1 for shell in molden.shells)
+    foldings = (False, True) if contracted else (False,)
+    for unit, folded, pure in itertools.product(molden.units, foldings, _layouts(molden)):
+        cartesian = {angular for angular in angulars if _is_cartesian(angular, pure)}
+        signs = [False]
+        if max(angulars - cartesian, default=0) >= 3:
+            signs.insert(0 if molden.writer == "orca" else 1, True)
+        for sign, norm in itertools.product(signs, _CARTESIAN_NORMS if cartesian else [(0, 0)]):
+            yield Convention(unit, folded, pure, sign, norm)
+
+
+def _layouts(molden: MoldenFile) -> list[frozenset[int]]:
+    """Which shells may be pure: as flagged, or otherwise if that explains the coefficient count."""
+    present = {shell.angular for shell in molden.shells} & set(_CARTESIAN_ORDER)
+    flagged = molden.pure & present
+    widest = max(molden.sets, key=lambda members: members.functions)
+    longest = max(molden.sets, key=lambda members: len(members.orbitals))
+    layouts = [flagged] if _count(molden.shells, flagged) >= widest.functions else []
+    for size in range(len(present) + 1):
+        for pure in map(frozenset, itertools.combinations(sorted(present), size)):
+            if pure != flagged and _count(molden.shells, pure) == widest.functions:
+                layouts.append(pure)
+    if not layouts:
+        raise molden.source.error(
+            f"the orbitals have {widest.functions} coefficients, but [GTO] defines "
+            f"{_count(molden.shells, flagged)} functions. The file is damaged; write it again.",
+            widest.line,
+        )
+    functions = max(_count(molden.shells, pure) for pure in layouts)
+    if len(longest.orbitals) > functions:
+        raise molden.source.error(
+            f"there are more orbitals of one spin than the {functions} basis functions allow. If "
+            "these are beta orbitals, mark them Spin= Beta; otherwise keep one set only.",
+            longest.orbitals[functions].line,
+        )
+    return layouts
+
+
+def _is_cartesian(angular: int, pure: frozenset[int]) -> bool:
+    return angular in _CARTESIAN_ORDER and angular not in pure
+
+
+def _size(angular: int, cartesian: bool) -> int:
+    return (angular + 1) * (angular + 2) // 2 if cartesian else 2 * angular + 1
+
+
+def _count(shells: list[Shell], pure: frozenset[int]) -> int:
+    return sum(_size(shell.angular, _is_cartesian(shell.angular, pure)) for shell in shells)
+
+
+def _molecule(
+    molden: MoldenFile, unit: float, norms_folded_in: bool, cart: bool
+) -> tuple[Any, HostArray, list[int], list[list[Any]]]:
+    by_atom: dict[int, list[Any]] = {}
+    for shell in sorted(molden.shells, key=lambda shell: (shell.atom, shell.angular)):
+        exponents, coefficients = np.array(shell.exponents), np.array(shell.coefficients)
+        coefficients /= np.abs(coefficients).max()
+        if norms_folded_in:
+            coefficients /= exponents ** ((2 * shell.angular + 3) / 4)
+        primitives = np.column_stack([exponents, coefficients]).tolist()
+        by_atom.setdefault(shell.atom, []).append([shell.angular, *primitives])
+    atoms, shells = [molden.atoms[index] for index in by_atom], list(by_atom.values())
+    bohr = unit * np.array([atom.position for atom in atoms])
+    # PySCF rescales each contraction to unit norm. One without a norm fails the proof later.
+    mol = build_mol([atom.symbol for atom in atoms], bohr, shells, cart=cart)
+    return mol, mol.intor_symmetric("int1e_ovlp"), list(by_atom), shells
+
+
+def _expansion(shells: list[Shell], convention: Convention, cart: bool) -> Any:
+    from scipy import sparse
+
+    angulars = {shell.angular for shell in shells}
+    block_of = {angular: _block(angular, convention, cart) for angular in angulars}
+    in_file_order = sparse.block_diag([block_of[shell.angular] for shell in shells], format="csr")
+    # PySCF sorts shells by atom and angular momentum, and otherwise keeps their order.
+    keys = [(s.atom, s.angular) for s in shells for _ in range(_size(s.angular, cart))]
+    return sparse.csr_array(in_file_order[sorted(range(len(keys)), key=keys.__getitem__)])
+
+
+def _block(angular: int, convention: Convention, cart: bool) -> HostArray:
+    """One shell's functions, as columns, in terms of PySCF's pure or Cartesian ones."""
+    from pyscf import gto
+
+    if angular < 2:
+        return np.eye(2 * angular + 1)
+    if _is_cartesian(angular, convention.pure):
+        return _cartesian_block(angular, convention.cartesian_norm)
+    orders = [0, *(sign * m for m in range(1, angular + 1) for sign in (1, -1))]
+    signs = [-1.0 if convention.orca_signs and abs(m) in (3, 4) else 1.0 for m in orders]
+    pure = gto.cart2sph(angular) if cart else np.eye(2 * angular + 1)
+    return pure[:, [angular + m for m in orders]] * np.array(signs)
+
+
+def _cartesian_block(angular: int, norm: tuple[int, int]) -> HostArray:
+    in_pyscf = ["".join(axes) for axes in itertools.combinations_with_replacement("xyz", angular)]
+    block = np.zeros((len(in_pyscf), len(in_pyscf)))
+    for column, name in enumerate(_CARTESIAN_ORDER[angular].split()):
+        product = math.prod(_odd_factorial(name.count(axis)) for axis in "xyz")
+        # PySCF normalises only the radial part of a Cartesian function.
+        squared_in_pyscf = 4 * math.pi * product / _odd_factorial(angular + 1)
+        squared_in_file = product ** norm[0] * _odd_factorial(angular) ** norm[1]
+        block[in_pyscf.index(name), column] = math.sqrt(squared_in_file / squared_in_pyscf)
+    return block
+
+
+def _odd_factorial(n: int) -> int:
+    """(2n - 1)!!"""
+    return math.prod(range(1, 2 * n, 2))
+
+
+def _check_orthonormal(molden: MoldenFile, basis: Basis, members: OrbitalSet) -> None:
+    column, error = worst_orbital(basis.orbitals(members), basis.overlap)
+    four_decimals = all(np.array_equal(o.values, o.values.round(4)) for o in members.orbitals)
+    if error <= (5 * TOLERANCE if four_decimals else TOLERANCE):
+        return
+    orbital = members.orbitals[column]
+    last_in_file = orbital.line == max(other.orbitals[-1].line for other in molden.sets)
+    remedy = (
+        "The file may be cut off; write or copy it again"
+        if last_in_file
+        else "Write the file again, with canonical or natural orbitals and full precision"
+    )
+    raise molden.source.error(
+        f"the orbitals are not orthonormal under any known convention. At best the error is "
+        f"{error:.1e}, and this orbital is the worst. {remedy}.",
+        orbital.line,
+    )
+
+
+def _notes(molden: MoldenFile, convention: Convention) -> list[str]:
+    notes = []
+    if len(molden.units) > 1:
+        unit = "bohr" if convention.unit == 1 else "ångström"
+        notes.append(f"[Atoms] states no unit; the orbitals fit {unit}.")
+    for angular in sorted({shell.angular for shell in molden.shells} & set(_CARTESIAN_ORDER)):
+        if (angular in convention.pure) != (angular in molden.pure):
+            kind = "pure" if angular in convention.pure else "Cartesian"
+            notes.append(f"The {ANGULAR_LETTERS[angular]} shells are {kind}, despite the flags.")
+    if convention.norms_folded_in:
+        notes.append(
+            "The contraction coefficients include the primitives' norms, as ORCA, xtb and early "
+            "Psi4 write them."
+        )
+    if convention.orca_signs:
+        notes.append("Functions with |m| = 3 or 4 have the opposite sign, as ORCA writes them.")
+    if norm_note := _CARTESIAN_NORMS[convention.cartesian_norm]:
+        notes.append(norm_note)
+    return notes

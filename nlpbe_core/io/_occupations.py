@@ -1,0 +1,186 @@
+"""From occupations to a density, an electron count and a spin.
+
+Orthonormality says nothing about occupations, so each way in which they can mislead has its own
+check here.
+"""
+
+import numpy as np
+
+from nlpbe_core._arrays import HostArray
+from nlpbe_core.io._conventions import Basis
+from nlpbe_core.io._molden_file import MoldenFile
+from nlpbe_core.io._molden_orbitals import OrbitalSet
+from nlpbe_core.model._elements import ATOMIC_NUMBERS
+
+# The natural occupations of a relaxed density overshoot their bounds a little.
+_OVERSHOOT = 0.1
+# Rounded or omitted small occupations leave the sum this far from a whole number.
+COUNT_TOLERANCE = 0.02
+# Two runs of one calculation give densities that agree to this.
+_SAME_DENSITY = 1e-4
+_NON_METALS = "H He B C N O F Ne Si P S Cl Ar As Se Br Kr Te I Xe At Rn"
+
+
+def check_occupations(molden: MoldenFile) -> None:
+    """Refuse weights that no density has."""
+    most = 1 if any(members.beta for members in molden.sets) else 2
+    for members in molden.sets:
+        for orbital in members.orbitals:
+            if not -_OVERSHOOT <= orbital.occupation <= most + _OVERSHOOT:
+                raise molden.source.error(
+                    f"the occupation {orbital.occupation:g} is outside 0 to {most}, so these "
+                    "orbitals hold no electron density; they may be transition, difference or spin "
+                    "orbitals. Write the SCF or natural orbitals of one state.",
+                    orbital.line,
+                )
+    if all(members.beta for members in molden.sets):
+        raise molden.source.error(
+            "the file holds only beta orbitals. Join it with the file of the alpha orbitals.",
+            molden.sets[0].line,
+        )
+
+
+def total_density(
+    molden: MoldenFile, basis: Basis
+) -> tuple[HostArray, list[OrbitalSet], list[str]]:
+    """The density with each spin counted once, the sets that make it (alpha first), and notes."""
+    kept: dict[bool, tuple[OrbitalSet, HostArray]] = {}
+    for members in molden.sets:
+        dm = basis.density(members)
+        if np.abs(dm - kept.setdefault(members.beta, (members, dm))[1]).max() > _SAME_DENSITY:
+            raise molden.source.error(
+                "a second set of orbitals of the same spin begins here, with another density. "
+                "Save the calculation that you want in a file of its own, or mark beta orbitals "
+                "Spin= Beta.",
+                members.line,
+            )
+    sets, densities = zip(*(kept[beta] for beta in sorted(kept)), strict=True)
+    repeated = len(sets) < len(molden.sets)
+    notes = ["The file repeats the same orbitals; they were counted once."] if repeated else []
+    return np.sum(densities, axis=0), list(sets), notes
+
+
+def may_be_halved(sets: list[OrbitalSet]) -> bool:
+    """Whether there is one set with occupations of 0 and 1 only."""
+    return len(sets) == 1 and set(sets[0].occupations.round(6).tolist()) - {0} == {1}
+
+
+def needs_doubling(
+    molden: MoldenFile, basis: Basis, alpha: OrbitalSet, nuclei: list[int], charge: int | None
+) -> bool:
+    """Whether a lone set with Occup=1 is a closed shell. Refuses what may be half a density."""
+    count = round(alpha.occupations.sum())
+    as_written, doubled = sum(nuclei) - count, sum(nuclei) - 2 * count
+    # Without a beta electron, no atom can have a closed shell.
+    may_be_polarised = count == 1 or max(nuclei) <= 1
+    if charge is not None:
+        return not (may_be_polarised and charge == as_written)
+    halves = molden.writer in ("qchem", "cfour")
+    if count == 1:
+        paired = _energy_shows_pair(basis, alpha, nuclei)
+        return halves and doubled >= 0 if paired is None else paired
+    if may_be_polarised and as_written == 0:
+        return False
+    if count == len(alpha.orbitals) and doubled < -2:
+        raise molden.source.error(
+            f"all {count} orbitals have the occupation 1, which is a placeholder and gives no "
+            "density. Write natural or SCF orbitals with their occupations.",
+            alpha.line,
+        )
+    # The alpha half of a neutral radical, doubled, looks just like an anion.
+    if molden.writer == "molpro" or (doubled < 0 and not halves):
+        raise molden.source.error(
+            "the file holds only alpha orbitals with one electron each. If the calculation was "
+            "unrestricted, join the file of the beta orbitals to it. If it was a closed shell, "
+            f"confirm that with charge={doubled}.",
+            alpha.line,
+        )
+    return True
+
+
+def _energy_shows_pair(basis: Basis, alpha: OrbitalSet, nuclei: list[int]) -> bool | None:
+    """Whether the only occupied orbital's energy includes a second electron's repulsion.
+
+    Above the kinetic and nuclear terms, that energy has 0 (Hartree-Fock) to 0.4 (local exchange)
+    times the orbital's Coulomb integral for one electron, and 1 to 1.4 times for two.
+    """
+    from pyscf import scf
+
+    mol, energy = basis.mol, alpha.orbitals[int(alpha.occupations.argmax())].energy
+    all_electron = all(z in (0, mol.atom_charge(n)) for n, z in enumerate(nuclei))
+    if not energy or not all_electron or mol.nao > 300:
+        return None
+    dm = basis.density(alpha)
+    hamiltonian = mol.intor("int1e_kin")
+    for index, z in enumerate(nuclei):
+        with mol.with_rinv_at_nucleus(index):
+            hamiltonian -= z * mol.intor("int1e_rinv")
+    coulomb = scf.hf.get_jk(mol, dm, with_k=False)[0]
+    share = (energy - np.vdot(dm, hamiltonian)) / np.vdot(dm, coulomb)
+    return bool(share > 0.7) if -0.2 < share < 1.7 else None
+
+
+def electron_count(molden: MoldenFile, sets: list[OrbitalSet]) -> int:
+    """The sum of the occupations, which must be a positive whole number."""
+    total = sum(members.occupations.sum() for members in sets)
+    if total < 0.5 or abs(total - round(total)) > COUNT_TOLERANCE:
+        raise molden.source.error(
+            f"the occupations add up to {total:.4f}, which is no number of electrons. Orbitals "
+            "are missing, or they hold no density; write all SCF or natural orbitals.",
+            sets[0].line,
+        )
+    return round(total)
+
+
+def unpaired_electrons(occupations: list[HostArray], electrons: int) -> tuple[int, list[str]]:
+    """PySCF's `spin` from one restricted set or two unrestricted ones, and notes."""
+    if len(occupations) == 2:
+        excess = occupations[0].sum() - occupations[1].sum()
+        if abs(excess - round(excess)) < 0.1 and (electrons - round(excess)) % 2 == 0:
+            return round(excess), []
+    elif np.abs(occupations[0] - occupations[0].round()).max() < 1e-4:
+        return int(np.count_nonzero(occupations[0].round() == 1)), []
+    return electrons % 2, [
+        "Fractional occupations do not tell the spin, so the lowest was set; the density does not "
+        "depend on it."
+    ]
+
+
+def check_charge(
+    molden: MoldenFile, basis: Basis, sets: list[OrbitalSet], found: int, given: int | None
+) -> None:
+    """Refuse a net charge other than the given one, or one that missing orbitals would explain."""
+    if given is not None:
+        if given != found:
+            raise molden.source.error(
+                f"the nuclei and occupations give a net charge of {found:+d}, but charge={given}. "
+                "Check the option, the ECP cores, and that the file is complete.",
+                sets[0].line,
+            )
+        return
+    symbols = [atom.symbol for atom in molden.atoms if atom.charge]
+    metals = sum(s in ATOMIC_NUMBERS and s not in _NON_METALS.split() for s in symbols)
+    if found > 0 and _may_be_cut_off(basis, sets, found > 1 + 3 * metals):
+        cause = "The file seems cut off between two orbitals; write or copy it again"
+    elif abs(found) > 4 + 2 * metals + len(symbols) // 10:
+        cause = "Orbitals may be missing or not hold a density, or an ECP needs the option cores"
+    else:
+        return
+    raise molden.source.error(
+        f"the nuclei and occupations give a net charge of {found:+d}. {cause}. If that charge is "
+        f"right, confirm it with charge={found}.",
+        sets[-1].orbitals[-1].line,
+    )
+
+
+def _may_be_cut_off(basis: Basis, sets: list[OrbitalSet], highly_charged: bool) -> bool:
+    """Whether a cation's list of orbitals stops where more occupied ones could have followed."""
+    occupations = sets[-1].occupations
+    if len(occupations) >= min(basis.mol.nao_nr(cart=False), basis.expansion.shape[1]):
+        return False
+    by_symmetry = (np.diff(sets[0].occupations) > 0.5).any()
+    if len(sets) == 2 and len(occupations) < len(sets[0].orbitals):
+        lists_virtuals = sets[0].occupations.min() == 0
+        if lists_virtuals and (by_symmetry or occupations[-1] > 0):
+            return True
+    return highly_charged and bool(by_symmetry or occupations[-1] > 0.5)
