@@ -108,15 +108,34 @@ def find_basis(molden: MoldenFile) -> tuple[Basis, list[str]]:
 def _conventions(molden: MoldenFile) -> Iterator[Convention]:
     """All readings that differ for this basis, the likelier ones first."""
     angulars = {shell.angular for shell in molden.shells}
-    contracted = any(len(shell.exponents) > 1 for shell in molden.shells)
-    foldings = (False, True) if contracted else (False,)
-    for unit, folded, pure in itertools.product(molden.units, foldings, _layouts(molden)):
+    for unit, folded, pure in itertools.product(molden.units, _foldings(molden), _layouts(molden)):
         cartesian = {angular for angular in angulars if _is_cartesian(angular, pure)}
         signs = [False]
         if max(angulars - cartesian, default=0) >= 3:
             signs.insert(0 if molden.writer == "orca" else 1, True)
         for sign, norm in itertools.product(signs, _CARTESIAN_NORMS if cartesian else [(0, 0)]):
             yield Convention(unit, folded, pure, sign, norm)
+
+
+def _foldings(molden: MoldenFile) -> tuple[bool, ...]:
+    """Whether the primitives' norms may be in the coefficients, the likelier answer first.
+
+    The order matters for a lone atom in a minimal basis, whose overlaps are the same either way.
+    """
+    contracted = [shell for shell in molden.shells if len(shell.exponents) > 1]
+    if not contracted:
+        return (False,)
+    if molden.writer == "orca":
+        return (True, False)
+    shell = min(contracted, key=lambda shell: shell.angular)
+    exponents, plain = np.array(shell.exponents), np.array(shell.coefficients)
+    power = shell.angular + 1.5
+    overlaps = (
+        2 * np.sqrt(exponents * exponents[:, None]) / (exponents + exponents[:, None])
+    ) ** power
+    unfolded = plain / ((2 / np.pi) ** 0.75 * 2**shell.angular * exponents ** (power / 2))
+    off_plain, off_unfolded = (abs(c @ overlaps @ c - 1) for c in (plain, unfolded))
+    return (True, False) if off_unfolded < min(off_plain, 1e-3) else (False, True)
 
 
 def _layouts(molden: MoldenFile) -> list[frozenset[int]]:

@@ -6,8 +6,8 @@ from nlpbe_core.io._text import HDF5_SIGNATURE, FilePath, TextFile, read_start, 
 
 _NAMES = {"molden": "a Molden file", "pqr": "a PQR or PDB file", "xyz": "an XYZ file"}
 _SIGNS = {
-    "molden": r"^[^\S\n]*+\[ *+(?:molden format|atoms|gto|mo) *+\]",
-    "pqr": r"^[^\S\n]*+(?:ATOM[^\S\n]|HETATM)[^\S\n]*+\d[^\n]{0,80}?\d[.,]\d",
+    "molden": r"^[^\S\n]*+\[ *+(?:molden format|atoms|gto) *+\]",
+    "pqr": r"^[^\S\n]*+(?:ATOM[^\S\n]|HETATM)[^\S\n]*+\d[^\n]{8,80}?\d",
     "xyz": r"\A\s*+(?:\d++[^\S\n]*+(?:$|[#!]|atoms)|\S++(?:[^\S\n]++[-+.,\d]\S*+){3})",
 }
 _FOREIGN_SIGNS = {

@@ -96,7 +96,8 @@ def _required_sections(file: TextFile, sections: list[Section]) -> dict[str, lis
                 file.text.rstrip().count("\n") + 1,
             )
     # Each joined file must have brought its orbitals, or one spin may be missing.
-    starts = [s for s in sections if s.name == "molden format" and s.line > found["mo"][-1].line]
+    starts = [section for section in sections if section.name == "molden format"]
+    starts = [section for section in starts[1:] if section.line > found["mo"][-1].line]
     if starts or len(found["atoms"]) > len(found["mo"]):
         raise file.error(
             "the part that begins here has no orbitals. The file is cut off; write it again.",

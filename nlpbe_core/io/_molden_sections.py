@@ -13,7 +13,7 @@ ANGULAR_LETTERS = "spdfghi"
 # The electron counts of the closed shells that an ECP may replace.
 CLOSED_CORES = (2, 10, 18, 28, 36, 46, 54, 60, 68, 78, 86, 92)
 
-_HEADING = re.compile(r"\[([^\]\[\n]{1,80})\]([^\n]*)")
+_HEADING = re.compile(r"^[^\S\n]*+\[([^\]\[\n]{1,80})\]([^\n]*)", re.M)
 _GHOST_PREFIX = re.compile(r"(?:ghost|gh|bq|x)[-_(:]|ghost|@", re.I)
 _COUNTS_OF_FUNCTIONS = {
     "5d": (2, True), "7f": (3, True), "9g": (4, True),
@@ -67,10 +67,9 @@ def split_sections(file: TextFile) -> list[Section]:
     """All sections, known or not, in the file's order."""
     text, headings, line, counted = file.text, [], 1, 0
     for match in _HEADING.finditer(text):
-        if not text[text.rfind("\n", 0, match.start()) + 1 : match.start()].strip():
-            line += text.count("\n", counted, match.start())
-            counted = match.start()
-            headings.append((match, line))
+        line += text.count("\n", counted, match.start())
+        counted = match.start()
+        headings.append((match, line))
     ends = [*(match.start() for match, _ in headings), len(text)][1:]
     return [
         Section(file, " ".join(match[1].lower().split()), match[2].strip(), line, match.end(), end)

@@ -87,11 +87,13 @@ def needs_doubling(
             "density. Write natural or SCF orbitals with their occupations.",
             alpha.line,
         )
-    # The alpha half of a neutral radical, doubled, looks just like an anion.
-    if molden.writer == "molpro" or (doubled < 0 and not halves):
+    # Doubled, the alpha half of a neutral radical looks like an anion, and a part of it like a
+    # cation with no virtual orbitals.
+    doubtful = doubled < 0 or (doubled > 0 and count == len(alpha.orbitals))
+    if molden.writer == "molpro" or (doubtful and not halves):
         raise molden.source.error(
             "the file holds only alpha orbitals with one electron each. If the calculation was "
-            "unrestricted, join the file of the beta orbitals to it. If it was a closed shell, "
+            "unrestricted, it is cut off or lacks the beta file. If it was a closed shell, "
             f"confirm that with charge={doubled}.",
             alpha.line,
         )

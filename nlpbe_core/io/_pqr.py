@@ -19,6 +19,8 @@ from nlpbe_core.io._text import (
 )
 
 _RECORD = re.compile(r"(?:ATOM|HETATM)(?![a-z])", re.I)
+_OTHER_RECORD = re.compile(r"[#!]|REMARK|TITLE|CRYST|ORIGX|SCALE|MTRIX|SIGATM", re.I)
+_ENDS_LIKE_A_RECORD = re.compile(r"(?:\d\.\d++[\s-]++){4}\d++\.\d")
 # Fixed columns let a minus sign touch the number before it.
 _TOUCHING_MINUS = re.compile(r"(?<=\d)-(?=\d*+[.,]\d)")
 # Where a PDB record has its coordinates, occupancy and temperature factor.
@@ -83,6 +85,12 @@ def _records(file: TextFile) -> list[Line]:
             second_model = line.number
         elif any(name.startswith(line.text.upper()) for name in ("ATOM", "HETATM")):
             raise file.error("the file is cut off inside a record. Copy it again.", line.number)
+        elif _ENDS_LIKE_A_RECORD.search(line.text[-100:]) and not _OTHER_RECORD.match(line.text):
+            raise file.error(
+                f"this line looks like an atom, but begins with {quoted(line.text[:12])}. Begin it "
+                "with ATOM or HETATM, or with REMARK to leave it out.",
+                line.number,
+            )
     if not records:
         raise file.error("there are no ATOM or HETATM records. Give a PQR file.")
     return records

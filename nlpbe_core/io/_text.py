@@ -50,6 +50,8 @@ _PLAIN_FORMS = (
 # Fortran drops the letter of a three-digit exponent: 0.1-100.
 _NUMBER = re.compile(r"([+-]?(?:\d++\.?\d*+|\.\d++))(?:[ed]([+-]?\d++)|([+-]\d{3}))?", re.I | re.A)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*+,\d++(?:[ed][+-]?\d++)?", re.I | re.A)
+# Lines copied from a terminal, or picked out by grep, may carry these.
+_TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]*+[mK]")
 _FILLED_LINE = re.compile(r"\S[^\n]*")
 
 
@@ -232,7 +234,7 @@ def _decoded(name: str, data: bytes) -> TextFile:
         text = data.replace(codecs.BOM_UTF8, b"").decode("latin-1")
     for fancy, plain in _PLAIN_FORMS:
         text = text.replace(fancy, plain)
-    text = text.rstrip("\0")
+    text = _TERMINAL_COLOUR.sub("", text).rstrip("\0")
     if "\0" in text:
         raise InputError(f"{name} is a binary file, or a damaged one. Give a plain text file.")
     if not text or text.isspace():

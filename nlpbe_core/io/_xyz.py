@@ -81,7 +81,7 @@ def _atom_lines(file: TextFile) -> list[Line]:
     if not count:
         raise file.error("the file announces no atoms. Give at least one.", first.number)
     body = list(itertools.islice(lines, count + 2))
-    if body and _is_title(body[0], first):
+    if body and _begins_with_title(body, count):
         del body[0]
     if len(body) < count:
         raise file.error(
@@ -105,13 +105,15 @@ def _atom_lines(file: TextFile) -> list[Line]:
     return body[:count]
 
 
-def _is_title(line: Line, count_line: Line) -> bool:
+def _begins_with_title(body: list[Line], count: int) -> bool:
     """Whether the first filled line after the count is a title, and not an atom."""
-    if not _is_atom(line):
+    if not _is_atom(body[0]):
         return True
-    # A title of whole numbers, like "1 0 0 1", is more often a frame's data than an atom.
-    numeric = all(word.lstrip("-").isdigit() for word in line.text.split())
-    return numeric and line.number == count_line.number + 1
+    if len(body) <= count or not _is_atom(body[count]):
+        return False
+    # One atom too many: the first is a title, like "1 0 0 1", if it is laid out unlike the next.
+    first, second = (line.text.split() for line in body[:2])
+    return len(first) != len(second) or first[0].isalpha() != second[0].isalpha()
 
 
 def _is_atom(line: Line) -> bool:
