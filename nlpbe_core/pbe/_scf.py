@@ -28,6 +28,7 @@ def attach(mf: Any, solvent: NLPBE) -> Any:
     if isinstance(mf, _CIAH_SOSCF):
         # The second-order solver takes its energies from an inner SCF object.
         solvated._scf = attach(mf._scf, solvent)
+        solvated._scf.scf_summary = solvated.scf_summary
     name = type(solvent).__name__ + type(mf).__name__
     return lib.set_class(solvated, (SolvatedSCF, type(mf)), name)
 
