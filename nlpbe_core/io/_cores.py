@@ -25,8 +25,9 @@ from nlpbe_core.model._elements import ATOMIC_NUMBERS
 _EXPONENT_OF_1S = 8 / (9 * math.pi)
 _OCCUPIED = 0.5
 _EMPTY = 0.1
-# The share of that Gaussian which an all-electron basis can represent at the least.
-_ALL_ELECTRON_BASIS = 0.85
+# An all-electron basis spans this share of that Gaussian, and has an exponent above this times
+# Z^2. Even STO-3G does; a valence basis that is contracted, or that is not, lacks one of the two.
+_SPANNED_SHARE, _TIGHT_EXPONENT = 0.85, 1.5
 # Mulliken charges lie within this many electrons of a slightly positive one.
 _TYPICAL_CHARGE, _CHARGE_SPREAD = 0.7, 3.6
 # The atomic numbers for which cores are in use, where not all heavier elements have them.
@@ -92,7 +93,7 @@ def nuclear_charges(
                     "its 1s shell is occupied. Correct the nuclear charge, or give cores.",
                     atom.line,
                 )
-        elif full[n] <= 2 or capacities[n] > _ALL_ELECTRON_BASIS:
+        elif full[n] <= 2 or _is_all_electron(basis.shells[n], full[n], capacities[n]):
             if occupations[n] < _EMPTY and abs(populations[n]) < _OCCUPIED:
                 ghosts.append(n)
             elif full[n] > 2 and occupations[n] < _OCCUPIED:
@@ -131,6 +132,11 @@ def nuclear_charges(
     return [z - cores.get(n, 0) for n, z in enumerate(full)], notes
 
 
+def _is_all_electron(shells: list[Any], z: int, capacity: float) -> bool:
+    tightest = max(exponent for _, *primitives in shells for exponent, _ in primitives)
+    return capacity > _SPANNED_SHARE and tightest > _TIGHT_EXPONENT * z**2
+
+
 def _innermost_shells(basis: Basis, dm: HostArray, full: list[int]) -> tuple[HostArray, HostArray]:
     """The electrons in each atom's 1s Gaussian, and the share of it that the atom's basis spans."""
     from pyscf import gto
@@ -155,7 +161,8 @@ def _inferred_core(molden: MoldenFile, atom: Atom, population: float) -> int:
     elif 91 <= z <= 103:
         candidates = [60]
     fitting = [c for c in candidates if abs(z - c - population - _TYPICAL_CHARGE) < _CHARGE_SPREAD]
-    if len(fitting) != 1:
+    # A bare core is a metal's cation up to a charge of 3; beyond that it is an unmarked ghost.
+    if len(fitting) != 1 or (population < _OCCUPIED and z - fitting[0] > 3):
         raise molden.source.error(
             f"this {atom.symbol} atom has no core electrons, and its population of "
             f"{population:.1f} does not settle how many its ECP replaces. State that number, as "

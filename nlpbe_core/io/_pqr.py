@@ -20,7 +20,7 @@ from nlpbe_core.io._text import (
 
 _RECORD = re.compile(r"(?:ATOM|HETATM)(?![a-z])", re.I)
 _OTHER_RECORD = re.compile(r"[#!]|REMARK|TITLE|CRYST|ORIGX|SCALE|MTRIX|SIGATM", re.I)
-_ENDS_LIKE_A_RECORD = re.compile(r"(?:\d\.\d++[\s-]++){4}\d++\.\d")
+_ENDS_LIKE_A_RECORD = re.compile(r"(?:\d++\.\d++[\s-]++){4}\d++\.\d")
 # Fixed columns let a minus sign touch the number before it.
 _TOUCHING_MINUS = re.compile(r"(?<=\d)-(?=\d*+[.,]\d)")
 # Where a PDB record has its coordinates, occupancy and temperature factor.

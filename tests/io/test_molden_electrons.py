@@ -197,6 +197,7 @@ def test_stated_core_is_subtracted_once(save, style, section):
         ("Zn", "lanl2dz", "lanl2dz", 2, 18),
         ("Na", "lanl2dz", "lanl2dz", -1, 10),
         (HYDROXYL, "sbkjc", "sbkjc", -1, 2),
+        (HYDROXYL, "crenbl", "crenbl", -1, 2),
     ],
 )
 def test_unstated_core_is_inferred(save, atom, basis, ecp, charge, core):
@@ -245,6 +246,12 @@ def test_core_that_may_hold_f_electrons_is_not_guessed(save):
     with pytest.raises(InputError, match="does not settle"):
         read_molden(path)
     assert read_molden(path, cores={"Gd": 53}).mol.charge == 3
+
+
+def test_unmarked_ghost_in_a_valence_basis_is_no_ion(save):
+    mf = solved("Ne 0 0 0; ghost-C 0 0 3", "sbkjc", ecp="sbkjc")
+    with pytest.raises(InputError, match=r"this C atom .* does not settle"):
+        read_molden(save(scf_text(mf, UNSTATED)))
 
 
 def test_ghosts(save, tmp_path):
