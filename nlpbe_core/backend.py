@@ -6,13 +6,14 @@ constructed without arguments. A method that a later release adds will come with
 
 import abc
 import functools
-from typing import Any, Protocol
+from collections.abc import Callable
+from typing import Any, NoReturn, Protocol
 
 from nlpbe_core import _checks
-from nlpbe_core._arrays import ArraySpace, HostArray
+from nlpbe_core._arrays import Array, ArraySpace, HostArray
 from nlpbe_core.errors import BackendError
 
-__all__ = ["Backend", "ThreeCentreIntegrals", "get_backend"]
+__all__ = ["Backend", "GridIntegrals", "ThreeCentreIntegrals", "get_backend"]
 
 ENTRY_POINT_GROUP = "nlpbe.backends"
 
@@ -30,6 +31,20 @@ class ThreeCentreIntegrals(Protocol):
         """sum_P (ij|P) c_P: shape (n, naux) to (n, nao, nao)."""
 
 
+class GridIntegrals(Protocol):
+    """The Coulomb potentials (r|f) of some functions f at many points r, as two linear maps.
+
+    Stacks over the functions are NumPy arrays in PySCF's order; stacks over the points, shaped
+    (n, points), are on the device.
+    """
+
+    def evaluate(self, coefficients: HostArray) -> Array:
+        """sum_f (r|f) c_f."""
+
+    def transpose(self, charges: Array) -> HostArray:
+        """sum_r (r|f) q_r."""
+
+
 class Backend(ArraySpace, abc.ABC):
     """An array library (`xp`), a device, and the integrals that go with them."""
 
@@ -37,12 +52,45 @@ class Backend(ArraySpace, abc.ABC):
     def three_centre(self, mol: Any, auxmol: Any, max_memory: float) -> ThreeCentreIntegrals:
         """The integrals between two PySCF molecules, using at most `max_memory` MB of the host."""
 
+    def function_potentials(
+        self, auxmol: Any, points: HostArray, max_memory: float
+    ) -> GridIntegrals:
+        """(r|P) at (n, 3) `points` in bohr, for potential="df-eri". Stacks are (n, naux)."""
+        self._lacks('potential="df-eri"', 'potential="df"')
+
+    def pair_potentials(self, mol: Any, points: HostArray, max_memory: float) -> GridIntegrals:
+        """(r|ij), for potential="exact". Stacks are symmetric and (n, nao, nao)."""
+        self._lacks('potential="exact"', 'potential="df"')
+
+    def multigrid(self) -> Callable[[Any], Callable[[Array], Array]]:
+        """A function that sets multigrid up, or `BackendError` if there is none.
+
+        It takes a symmetric positive definite SciPy CSR matrix, and returns one V-cycle from a
+        zero guess, as a map between double-precision vectors on the device.
+        """
+        self._lacks('preconditioner="amg"', 'preconditioner="spectral"')
+
+    def describe(self) -> str:
+        """One line for `nlpbe backends`."""
+        return self.xp.__name__ + ("" if self.device is None else f" on {self.device}")
+
+    def _lacks(self, feature: str, instead: str) -> NoReturn:
+        raise BackendError(
+            f"{type(self).__name__} does not supply {feature}. Use {instead}, or derive the "
+            "backend from nlpbe_backends.cpu.CpuBackend, which does that part on the host."
+        )
+
 
 def get_backend(name: str | Backend) -> Backend:
     """The backend registered as `name`. One that cannot run raises; there is no fallback."""
     if isinstance(name, Backend):
         return name
-    return _load(_checks.choice("backend", name, sorted(_entry_points())))
+    return _load(_checks.choice("backend", name, registered_names()))
+
+
+def registered_names() -> list[str]:
+    """The names of all backends, whether they can run here or not."""
+    return sorted(_entry_points())
 
 
 @functools.cache

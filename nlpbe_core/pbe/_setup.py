@@ -1,6 +1,8 @@
 """Everything that is computed once for a molecule, and which parts outlive a changed option."""
 
 import dataclasses
+import functools
+from collections.abc import Callable
 from typing import Any, Self
 
 from pyscf import lib
@@ -9,6 +11,7 @@ from nlpbe_core._settings import Settings
 from nlpbe_core.medium._medium import Medium
 from nlpbe_core.pbe._density_fit import DensityFit
 from nlpbe_core.pbe._fitted_potential import FittedPotential
+from nlpbe_core.pbe._integral_potential import IntegralPotential
 from nlpbe_core.pbe._solute import Solute
 from nlpbe_core.potential._kinds import PotentialMap
 from nlpbe_core.units import BOHR
@@ -21,8 +24,8 @@ class Setup:
     settings: Settings
     solute: Solute
     medium: Medium
-    fit: DensityFit
     potential: PotentialMap
+    _fit: Callable[[], DensityFit]
 
     @classmethod
     def build(
@@ -38,16 +41,30 @@ class Setup:
             medium = previous.medium.replace(eps=settings.eps, electrolyte=settings.electrolyte())
         else:
             medium = new_medium(solute, settings, max_memory)
+        spare = max_memory - settings.memory_needed(medium.grid) / 1e6
         if previous and _fit_key(previous.settings) == _fit_key(settings):
-            fit = previous.fit
+            fit = previous._fit
         else:
-            room = max_memory - lib.current_memory()[0] - settings.memory_needed(medium.grid) / 1e6
-            fit = DensityFit(solute, settings.auxbasis, settings.backend, room, with_df)
-        if previous and fit is previous.fit and medium.grid is previous.medium.grid:
+            fit = functools.cache(functools.partial(_new_fit, solute, settings, spare, with_df))
+        if (
+            previous
+            and fit is previous._fit
+            and medium.grid is previous.medium.grid
+            and settings.potential == previous.settings.potential
+        ):
             potential = previous.potential
+        elif settings.potential == "df":
+            potential = FittedPotential(solute, fit(), medium)
         else:
-            potential = FittedPotential(solute, fit, medium)
-        return cls(settings, solute, medium, fit, potential)
+            fitted = fit() if settings.potential == "df-eri" else None
+            room = spare - lib.current_memory()[0]
+            potential = IntegralPotential(solute, fitted, medium, settings.backend, room)
+        return cls(settings, solute, medium, potential, fit)
+
+    @property
+    def fit(self) -> DensityFit:
+        """The Coulomb fit, made on first use: the exact potential does without."""
+        return self._fit()
 
     def differentiable_potential(self) -> FittedPotential:
         """The separable potential, the only one whose derivatives by the nuclei we have."""
@@ -61,6 +78,11 @@ def new_medium(solute: Solute, settings: Settings, max_memory: float) -> Medium:
     centres = solute.centres[solute.real_atoms] * BOHR
     cavity = settings.spheres(centres, settings.atomic_radii(solute.symbols))
     return settings.medium(cavity, solute.electron_extent(), max_memory)
+
+
+def _new_fit(solute: Solute, settings: Settings, spare: float, with_df: Any) -> DensityFit:
+    room = spare - lib.current_memory()[0]
+    return DensityFit(solute, settings.auxbasis, settings.backend, room, with_df)
 
 
 def _fit_key(settings: Settings) -> tuple[Any, ...]:

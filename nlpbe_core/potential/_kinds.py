@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 from nlpbe_core._arrays import Array, HostArray
 
-POTENTIALS = ("df",)
+POTENTIALS = ("df", "df-eri", "exact")
 
 
 class SolutePotential(NamedTuple):

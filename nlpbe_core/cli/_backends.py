@@ -1,0 +1,43 @@
+"""`nlpbe backends`: what can run on this machine, and why the rest cannot."""
+
+import argparse
+from typing import Any
+
+from nlpbe_core.backend import get_backend, registered_names
+from nlpbe_core.errors import BackendError
+
+
+def register(commands: Any) -> None:
+    """Add the command to the main parser."""
+    parser = commands.add_parser(
+        "backends",
+        help="list the backends, and whether each can run here",
+        description="Try every registered backend, and its algebraic multigrid.",
+        allow_abbrev=False,
+    )
+    parser.set_defaults(command=run)
+
+
+def run(_: argparse.Namespace) -> int:
+    """Carry the command out."""
+    names = registered_names()
+    width = max(map(len, names))
+    for name in names:
+        first, *rest = _status(name)
+        print(f"{name:{width}}  {first}")
+        for line in rest:
+            print(f"{'':{width}}  {line}")
+    return 0
+
+
+def _status(name: str) -> list[str]:
+    try:
+        backend = get_backend(name)
+    except BackendError as error:
+        return [f"not usable: {error.__cause__ or error}"]
+    usable = f"usable: {backend.describe()}"
+    try:
+        backend.multigrid()
+    except BackendError as error:
+        return [usable, f"amg not usable: {error}"]
+    return [usable, "amg usable"]
