@@ -30,6 +30,13 @@ def tests(session: nox.Session) -> None:
 
 
 @nox.session
+def slow(session: nox.Session) -> None:
+    """Run the tests that take too long for every commit."""
+    install(session, "test", amg=True)
+    session.run("pytest", "-n", "auto", "--dist", "worksteal", "-m", "slow", *session.posargs)
+
+
+@nox.session
 def validate(session: nox.Session) -> None:
     """Recompute the paper's tables and figures, into docs/validation.md."""
     install(session, amg=True)
@@ -70,8 +77,8 @@ def signatures(session: nox.Session, gpu4pyscf: str) -> None:
 
 
 @nox.session
-def jax(session: nox.Session) -> None:
+def torch(session: nox.Session) -> None:
     """Install the example of a third party's backend, and run the parity tests on it."""
     install(session, "test", amg=True)
-    session.install("./tests/backends/nlpbe_jax")
-    session.run("pytest", "tests/backends", "-k", "jax", env={"NLPBE_REQUIRE": "amg jax"})
+    session.install("torch==2.13.0", "./tests/backends/nlpbe_torch")
+    session.run("pytest", "tests/backends", "-k", "torch", env={"NLPBE_REQUIRE": "amg torch"})

@@ -10,9 +10,10 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 from nlpbe_core import _checks
+from nlpbe_core._solvents import named_solvent
 from nlpbe_core.backend import Backend, get_backend
 from nlpbe_core.errors import InputError
-from nlpbe_core.grid._grid import DEFAULT_MARGIN, Grid, checked_layout, padding_for
+from nlpbe_core.grid._grid import DEFAULT_MARGIN, Grid, checked_layout, following, padding_for
 from nlpbe_core.medium._medium import (
     DEFAULT_MAX_STEPS,
     MAX_EPS,
@@ -30,13 +31,29 @@ from nlpbe_core.model._electrolyte import (
     Ion,
     checked_ions,
 )
-from nlpbe_core.model._elements import BONDI_RADII
+from nlpbe_core.model._elements import BONDI_RADII, UFF_RADII
 from nlpbe_core.model._radii import atomic_radii, checked_overrides
 from nlpbe_core.potential._kinds import POTENTIALS
+from nlpbe_core.units import BOHR
 
 # PySCF treats max_memory as advice, and people set it low to force direct algorithms. A grid
 # smaller than this is therefore never refused on its account.
 _ALWAYS_ALLOWED_MB = 500
+
+# The soft-sphere values are those for water of Fisicaro et al., JCTC 13, 3829 (2017).
+_PRESETS: dict[str, dict[str, float]] = {
+    "sas": {},
+    "soft-sphere": {
+        "probe": 0.0,
+        "radii_scale": 1.12,
+        "delta": 0.5 * BOHR,
+        "surface_tension": 50.0,
+        "pressure": -0.35,
+    },
+}
+_RADII = {"sas": BONDI_RADII, "soft-sphere": UFF_RADII}
+
+SET_BY_SOLVENT = ("eps", "eps_optical")
 
 
 class UnknownOptionError(InputError, TypeError):
@@ -90,9 +107,18 @@ class Settings:
     )
     linear: bool = _option(False, "use the linearised equation", _checks.flag, action="store_true")
     eps: float = _number(WATER_EPS, "bulk permittivity", at_least=1, at_most=MAX_EPS)
+    eps_optical: float | None = _number(
+        None, "permittivity that a vertical excitation feels", at_least=1, at_most=MAX_EPS
+    )
+    solvent: str | None = _option(
+        None,
+        "a solvent by name, which sets both",
+        lambda _, name: named_solvent(name).name,
+        metavar="NAME",
+    )
     T: float = _number(DEFAULT_TEMPERATURE, "temperature", "K", at_least=1)
 
-    cavity: str = _choice("sas", "kind of cavity", "sas")
+    cavity: str = _choice("sas", "kind of cavity", *_PRESETS)
     probe: float = _number(1.4, "probe radius, added to each atom's", "Å", at_least=0)
     radii_scale: float = _number(1.0, "factor on the atomic radii", above=0)
     radii: dict[str | int, float] | None = _option(
@@ -100,6 +126,8 @@ class Settings:
     )
     delta: float = _number(DEFAULT_DELTA, "width of the cavity's edge", "Å", above=0)
     stern_mol: float = _number(DEFAULT_STERN, "thickness of the Stern layer", "Å", at_least=0)
+    surface_tension: float = _number(0.0, "weight of the cavity's area", "dyn/cm")
+    pressure: float = _number(0.0, "weight of the cavity's volume", "GPa")
 
     spacing: float | None = _number(None, "grid spacing", "Å", above=0)
     margin: float = _number(DEFAULT_MARGIN, "room around the solute in the grid", "Å", at_least=0)
@@ -115,6 +143,9 @@ class Settings:
     auxbasis: Any = _option(None, "fitting set for it", _checked_auxbasis, metavar="NAME")
     backend: Backend = _option("cpu", "where the work is done", _checked_backend, metavar="NAME")
 
+    # No option: the grid of a nearby geometry and its cavity, to be moved and not made anew.
+    held_grid: tuple[Grid, Cavity] | None = None
+
     @classmethod
     def from_options(cls, given: Mapping[str, Any]) -> Self:
         """Check the options that a user gave, and fill in the rest."""
@@ -125,7 +156,10 @@ class Settings:
             value = option_value(name, given)
             automatic = value is None and field.default is None
             values[name] = None if automatic else field.metadata["check"](name, value)
-        return cls(**values)
+        settings = cls(**values)
+        if settings.cavity == "soft-sphere" and not settings.is_water():
+            _check_own_parameters(given)
+        return settings
 
     def __post_init__(self) -> None:
         if self.ions is not None and self.cb:
@@ -136,6 +170,10 @@ class Settings:
         checked_layout(self.spacing, self.length, self.ngrids, self.boundary)
         self.electrolyte()
 
+    def is_water(self) -> bool:
+        """Whether the solvent is water, at any temperature at which that is a liquid."""
+        return self.solvent == "water" if self.solvent else 55 <= self.eps <= 88
+
     def electrolyte(self) -> Electrolyte:
         """The ions."""
         salt = [(1, self.cb, self.cation_rad), (-1, self.cb, self.anion_rad)]
@@ -144,7 +182,7 @@ class Settings:
 
     def atomic_radii(self, symbols: Sequence[str | None]) -> list[float]:
         """The radii of the atoms that are not ghosts, before scale and probe."""
-        return atomic_radii(symbols, self.radii or {}, BONDI_RADII)
+        return atomic_radii(symbols, self.radii or {}, _RADII[self.cavity])
 
     def spheres(self, centres: Any, atomic_radii: Sequence[float]) -> Cavity:
         """The cavity around atoms of the given radii, all in ångström."""
@@ -163,6 +201,8 @@ class Settings:
             cover=cover,
             eps=self.eps,
         )
+        if self.held_grid:
+            grid = following(*self.held_grid, cavity)
         if max_memory is not None:
             limit = 1e6 * max(max_memory, _ALWAYS_ALLOWED_MB)
             check_memory(grid, self.memory_needed(grid), limit, "max_memory allows")
@@ -170,6 +210,8 @@ class Settings:
             cavity,
             self.electrolyte(),
             eps=self.eps,
+            surface_tension=self.surface_tension,
+            pressure=self.pressure,
             grid=grid,
             solver=self.solver,
             preconditioner=self.preconditioner,
@@ -183,16 +225,31 @@ class Settings:
     def geometry_key(self) -> tuple[Any, ...]:
         """Settings with equal keys differ only in what `Medium.replace` or a solve can change."""
         free = {"cb", "cation_rad", "anion_rad", "ions", "linear", "eps", "T"}
+        free |= {"eps_optical", "solvent"}
         free |= {"solver_tol", "solver_max_steps", "potential", "auxbasis"}
         return padding_for(self.eps), *(getattr(self, name) for name in OPTIONS if name not in free)
 
 
-OPTIONS = {field.name: field for field in dataclasses.fields(Settings)}
+OPTIONS = {field.name: field for field in dataclasses.fields(Settings) if field.metadata}
 
 
 def option_value(name: str, given: Mapping[str, Any]) -> Any:
-    """The value that the user gave, or else the default."""
-    return given.get(name, OPTIONS[name].default)
+    """The value that the user gave, else that of the named solvent or cavity, else the default."""
+    if name in given:
+        return given[name]
+    if name in SET_BY_SOLVENT and given.get("solvent") is not None:
+        return getattr(named_solvent(given["solvent"]), name)
+    preset = _PRESETS.get(str(given.get("cavity")).strip().lower(), {})
+    return preset.get(name, OPTIONS[name].default)
+
+
+def _check_own_parameters(given: Mapping[str, Any]) -> None:
+    if not {"surface_tension", "pressure"} <= given.keys():
+        raise InputError(
+            "The parameters of the soft-sphere cavity were fitted for water. For another solvent, "
+            "give its surface_tension (dyn/cm) and pressure (GPa), and its radii_scale if that "
+            "differs. With both at 0, the energy is the electrostatic part alone."
+        )
 
 
 def check_option_name(name: str, also_known: Sequence[str] = ()) -> None:

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from nlpbe_core import __version__
-from nlpbe_core.cli import _run
+from nlpbe_core.cli import _backends, _run
 from nlpbe_core.errors import InputError, NLPBEError
 
 __all__ = ["main"]
 
-_COMMANDS = (_run,)
+_COMMANDS = (_run, _backends)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -14,6 +14,8 @@ _TERM_LABELS = {
     "reaction_field": "reaction field of solvent and ions",
     "ions": "ions in the total potential",
     "osmotic": "osmotic pressure of the ions",
+    "surface": "area of the cavity",
+    "volume": "volume of the cavity",
 }
 
 
@@ -35,6 +37,7 @@ def json_record(path: str, outcome: Outcome) -> dict[str, Any]:
         "chemistry": dataclasses.asdict(outcome.chemistry),
         "settings": {**settings, "backend": outcome.backend},
         "grid": {"shape": grid.shape, "spacing": grid.spacing_angstrom, "boundary": grid.boundary},
+        "geometries": outcome.geometries,
         "warnings": outcome.warnings,
     }
 
@@ -42,9 +45,10 @@ def json_record(path: str, outcome: Outcome) -> dict[str, Any]:
 def text_report(path: str, outcome: Outcome) -> str:
     """A short report in kcal/mol."""
     solution, chemistry = outcome.solution, outcome.chemistry
+    changes = "relaxing" if outcome.geometries else "polarising"
     rows = [
         ("Solvation free energy (dg_solvation)", outcome.dg_solvation),
-        ("  cost of polarising the solute", outcome.dg_solvation - solution.energy),
+        (f"  cost of {changes} the solute", outcome.dg_solvation - solution.energy),
         ("  solvent's energy (e_solvent)", solution.energy),
         *((f"    {_TERM_LABELS[name]}", value) for name, value in solution.terms.items()),
     ]
@@ -58,8 +62,17 @@ def text_report(path: str, outcome: Outcome) -> str:
             f"{outcome.e_solvated:.8f} in solution",
             "",
             *(f"{label:<42}{value * KCAL_PER_HARTREE + 0:10.3f} kcal/mol" for label, value in rows),
+            *_geometry_lines(outcome),
         ]
     )
+
+
+def _geometry_lines(outcome: Outcome) -> list[str]:
+    if not outcome.geometries:
+        return []
+    atoms = outcome.geometries["solution"]
+    lines = [f"{symbol:<2} {x:13.6f} {y:13.6f} {z:13.6f}" for symbol, x, y, z in atoms]
+    return ["", "Geometry in solution (Å)", *lines]
 
 
 def _describe_solution(settings: Settings) -> str:
@@ -71,4 +84,5 @@ def _describe_solution(settings: Settings) -> str:
     else:
         salt = " and ".join(f"{ion.concentration:g} M of charge {ion.charge:+g}" for ion in ions)
     linear = ", linearised" if ions and settings.linear else ""
-    return f"eps {settings.eps:g}, {settings.T:g} K, {salt}{linear}"
+    name = f"{settings.solvent}, " if settings.solvent else ""
+    return f"{name}eps {settings.eps:g}, {settings.T:g} K, {salt}{linear}"

@@ -25,6 +25,11 @@ def register(commands: Any) -> None:
     parser.add_argument("file", help="an XYZ file, in Å")
     parser.add_argument("--json", action="store_true", help="print one JSON object, in hartree")
     parser.add_argument("--quiet", "-q", action="store_true", help="show no progress")
+    parser.add_argument(
+        "--optimize",
+        action="store_true",
+        help="relax the geometry in each phase first; needs the extra geomopt",
+    )
     add_chemistry_flags(parser)
     add_model_flags(parser)
 
@@ -63,7 +68,7 @@ def run(flags: argparse.Namespace) -> int:
     # Whatever a library prints must not end up in the JSON.
     with contextlib.redirect_stdout(sys.stderr):
         mol = chemistry.molecule(geometry.symbols, geometry.coordinates)
-        outcome = solvate(mol, chemistry, options, show)
+        outcome = solvate(mol, chemistry, options, show, optimize=flags.optimize)
     if flags.json:
         print(json.dumps(json_record(flags.file, outcome), indent=2, allow_nan=False))
     else:

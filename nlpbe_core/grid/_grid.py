@@ -3,7 +3,7 @@
 import functools
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -37,6 +37,8 @@ class Grid:
     _lines: tuple[Axis, ...]
     boundary: str
     _lowest_eps: float
+    # Whether the lattice follows the middle of the bounding box, and not the centroid.
+    _is_cube: bool = False
 
     @classmethod
     def around(
@@ -71,7 +73,8 @@ class Grid:
         spacing, length, ngrids, boundary = checked_layout(spacing, length, ngrids, boundary)
         margin = _checks.number("margin", margin, at_least=0, unit="Å") / BOHR
         step = resolving_spacing(cavity) if spacing is None else spacing / BOHR
-        if length is None and ngrids is None and boundary == "open":
+        is_cube = bool(length or ngrids) or boundary != "open"
+        if not is_cube:
             corners, counts = _snug_core(cavity, step, margin, cover)
         else:
             corners, counts, step = _cube(cavity, step, length, ngrids)
@@ -80,7 +83,7 @@ class Grid:
             Axis.build(float(corner), step, count, steps, wall)
             for corner, count in zip(corners, counts, strict=True)
         ]
-        return cls(tuple(lines), boundary, lowest_eps)
+        return cls(tuple(lines), boundary, lowest_eps, is_cube)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -170,6 +173,26 @@ def check_fit(grid: Grid, cavity: Cavity) -> None:
             NLPBEWarning,
             stacklevel=3,
         )
+
+
+def anchor_weights(grid: Grid, cavity: Cavity) -> HostArray:
+    """How far the lattice moves for a unit move of each sphere along each axis: (spheres, 3)."""
+    centres = cavity.centres_bohr
+    if not grid._is_cube:
+        return np.full(centres.shape, 1 / len(centres))
+    # Spheres that are level at the outside share the part equally.
+    ends = (np.abs(centres - end) < 1e-8 for end in (centres.min(axis=0), centres.max(axis=0)))
+    return np.sum([at_end / (2 * at_end.sum(axis=0)) for at_end in ends], axis=0)
+
+
+def following(grid: Grid, old: Cavity, new: Cavity) -> Grid:
+    """The grid made for `old`, with the same points, moved with its anchor to `new`."""
+    before, after = ((anchor_weights(grid, c) * c.centres_bohr).sum(axis=0) for c in (old, new))
+    lines = tuple(
+        replace(line, nodes=line.nodes + shift, faces=line.faces + shift)
+        for line, shift in zip(grid._lines, after - before, strict=True)
+    )
+    return replace(grid, _lines=lines)
 
 
 def source_bounds(grid: Grid) -> HostArray:

@@ -20,6 +20,8 @@ class Outcome:
     e_solvated: float
     solution: Solution
     warnings: tuple[str, ...]
+    # The relaxed geometries, as rows of (symbol, x, y, z) in Å, by "gas" and "solution".
+    geometries: dict[str, list[tuple[str, float, float, float]]] | None = None
 
     @property
     def dg_solvation(self) -> float:

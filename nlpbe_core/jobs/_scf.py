@@ -5,20 +5,37 @@ from typing import Any
 
 from nlpbe_core.errors import ConvergenceError
 from nlpbe_core.jobs._chemistry import Chemistry
+from nlpbe_core.jobs._optimize import atoms, relax
 from nlpbe_core.jobs._outcome import Outcome
 from nlpbe_core.pbe import NLPBE, pbe_for_scf
+from nlpbe_core.pbe._gradients import check_has_forces
 
 Progress = Callable[[str], None]
 
 
-def solvate(mol: Any, chemistry: Chemistry, options: Mapping[str, Any], show: Progress) -> Outcome:
-    """The solvation free energy of `mol` at its geometry."""
+def solvate(
+    mol: Any,
+    chemistry: Chemistry,
+    options: Mapping[str, Any],
+    show: Progress,
+    *,
+    optimize: bool = False,
+) -> Outcome:
+    """The solvation free energy of `mol` at its geometry, or between its two relaxed ones."""
     gas, solvent = chemistry.scf(mol), NLPBE(mol, **options)
     solvent._check_geometry()  # a missing radius or a small box should not wait for the gas phase
     show(f"Gas phase: {mol.natm} atoms, {mol.nao_nr()} basis functions")
+    if optimize:
+        check_has_forces(solvent)
+        gas = relax(gas, "gas phase", show)
     gas = converge(gas, "gas phase", show)
     show("Solution:")
-    solvated = converge(pbe_for_scf(gas, solvent), "solution", show)
+    if optimize:
+        # From the given geometry again: a zwitterion, say, does not survive the gas phase.
+        solvated = relax(pbe_for_scf(chemistry.scf(mol), solvent), "solution", show)
+    else:
+        solvated = pbe_for_scf(gas, solvent)
+    solvated = converge(solvated, "solution", show)
     setup, solution = solvent._current_setup(), solvent.result
     assert solution is not None
     return Outcome(
@@ -31,6 +48,7 @@ def solvate(mol: Any, chemistry: Chemistry, options: Mapping[str, Any], show: Pr
         e_solvated=float(solvated.e_tot),
         solution=solution,
         warnings=tuple(solvent._doubts()),
+        geometries={"gas": atoms(gas.mol), "solution": atoms(solvated.mol)} if optimize else None,
     )
 
 

@@ -13,6 +13,7 @@ from nlpbe_core._arrays import Array, ArraySpace
 from nlpbe_core.backend import Backend, get_backend
 from nlpbe_core.errors import InputError, NLPBEWarning
 from nlpbe_core.grid._grid import Grid, check_fit
+from nlpbe_core.medium._cavitation import Cavitation
 from nlpbe_core.medium._dielectric import Dielectric
 from nlpbe_core.medium._discrete import DiscreteModel, Limits, Method
 from nlpbe_core.medium._methods import PRECONDITIONERS, SOLVERS, bytes_per_point, make_method
@@ -33,6 +34,8 @@ class Medium:
         cavity: the spheres.
         electrolyte: the ions; by default none.
         eps: the bulk permittivity.
+        surface_tension, pressure: in dyn/cm and GPa. They add the cavity's area and volume,
+            so weighted, to the energy.
         grid: by default `Grid.around(cavity, eps=eps)`.
         solver, preconditioner: the method; by default Newton-CG with the spectral preconditioner.
         backend: a registered name or a `Backend`; by default "cpu".
@@ -45,6 +48,8 @@ class Medium:
         electrolyte: Electrolyte | None = None,
         *,
         eps: float = WATER_EPS,
+        surface_tension: float = 0.0,
+        pressure: float = 0.0,
         grid: Grid | None = None,
         solver: str = SOLVERS[0],
         preconditioner: str | None = None,
@@ -64,6 +69,11 @@ class Medium:
         check_memory(grid, needed, space.memory_bytes(), "this device has")
         check_fit(grid, cavity)
         self._sampled = SampledCavity(space, grid, cavity)
+        weights = (
+            _checks.number("surface_tension", surface_tension),
+            _checks.number("pressure", pressure),
+        )
+        self._cavitation = Cavitation(self._sampled, *weights) if any(weights) else None
         electrolyte = Electrolyte() if electrolyte is None else electrolyte
         self._assemble(Dielectric(self._sampled, checked_eps(eps)), electrolyte, None)
 
@@ -127,7 +137,8 @@ class Medium:
         started = time.perf_counter()
         start = guess._solved if guess and self._can_start_from(guess) else None
         solved = self._method.solve(phi_sol, start, limits)
-        return Solution(dict(solved.terms), {"solve": time.perf_counter() - started}, self, solved)
+        terms = solved.terms | (self._cavitation.terms if self._cavitation else {})
+        return Solution(terms, {"solve": time.perf_counter() - started}, self, solved)
 
     def _assemble(
         self, dielectric: Dielectric, electrolyte: Electrolyte, previous: Method | None

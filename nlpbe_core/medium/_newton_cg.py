@@ -10,7 +10,7 @@ still lacks of its maximum.
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from nlpbe_core._arrays import Array, ArraySpace
 from nlpbe_core.medium._dielectric import Dielectric
@@ -19,6 +19,8 @@ from nlpbe_core.solvers._cg import Operator, conjugate_gradients
 from nlpbe_core.solvers._newton import newton
 
 _DEFAULT_TOLERANCE = 1e-13
+_RESPONSE_TOLERANCE = 1e-13
+_MAX_RESPONSE_STEPS = 20
 _MAX_CG_STEPS = 200
 # What one CG solve in single precision can be trusted to take off the residual.
 _BEST_REDUCTION = 1e-9
@@ -154,6 +156,30 @@ class NewtonCG:
         """All charge, less the free charge, per volume."""
         sampled, dielectric = self._model.sampled, self._model.dielectric
         return (sampled.vacuum(solved.phi) - dielectric.gauss(solved.phi)) / sampled.volumes
+
+    def linearised(self, phi: Array | None) -> Operator:
+        """From a small change of phi_sol to that of dG/dphi_sol, about the solution `phi`."""
+        space, sampled = self._operators.space, self._model.sampled
+        ions = None if phi is None else self._model.ions(phi)
+
+        def linear_ions(change: Array) -> IonState | None:
+            if ions is None:
+                return None
+            charge = -ions.stiffness * change
+            return IonState(-0.5 * space.dot(charge, change), charge, ions.stiffness)
+
+        operators = replace(self._operators, ions=linear_ions, is_linear=True)
+
+        def respond(change: Array) -> Array:
+            source = sampled.source(change)
+            equation = PoissonBoltzmann(operators, source, change)
+            first = self._first_trial(equation, change, None)
+            # Relative, so that the map is linear however small the change is.
+            tolerance = _RESPONSE_TOLERANCE * abs(equation.self_energy)
+            outcome = newton(equation, first, tolerance=tolerance, max_steps=_MAX_RESPONSE_STEPS)
+            return sampled.potential_derivative(outcome.iterate.x, change, source)
+
+        return respond
 
     def _first_trial(
         self, equation: PoissonBoltzmann, phi_sol: Array, guess: Solved | None

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from nlpbe_core._arrays import Array, ArraySpace, Block, add_to_block
+from nlpbe_core._arrays import Array, Block, add_to_block
 from nlpbe_core.grid._central import first_derivative, with_central_laplacian
 from nlpbe_core.grid._spectral import SpectralInverse
 from nlpbe_core.grid._stencil import along, face_weights, outer
@@ -24,7 +24,7 @@ from nlpbe_core.medium._multigrid import (
     seven_point_matrix,
 )
 from nlpbe_core.medium._sampled import SampledCavity
-from nlpbe_core.model._cavity import _depths, solvent_share
+from nlpbe_core.model._cavity import solvent_share, solvent_spheres
 from nlpbe_core.solvers._cg import Operator
 
 
@@ -147,22 +147,11 @@ def _share_gradient(sampled: SampledCavity, share: Array) -> tuple[Block, list[A
     """The block that the spheres touch, and on it grad S = S sum_A (s' / s) grad u_A."""
     space, cavity, axes = sampled.space, sampled.cavity, sampled.grid.axes
     gradient, blocks = [space.full(sampled.grid.shape, 0.0) for _ in axes], []
-    spheres = _depths(space, cavity, cavity.radii_bohr, axes)
-    for centre, radius, (block, depth) in zip(
-        cavity.centres_bohr, cavity.radii_bohr, spheres, strict=True
-    ):
-        blocks.append([(part.start, part.stop) for part in block])
-        distance = float(radius) - cavity.delta_bohr * depth
-        slope = _log_slope(space, depth) / (cavity.delta_bohr * (distance + 1e-12))
-        for axis, (nodes, part) in enumerate(zip(axes, block, strict=True)):
-            offsets = (nodes[part] - centre[axis]).reshape([-1, 1, 1][: 3 - axis])
-            gradient[axis] = add_to_block(gradient[axis], block, slope * space.upload(offsets))
+    for sphere in solvent_spheres(space, cavity, axes):
+        blocks.append([(part.start, part.stop) for part in sphere.block])
+        slope = sphere.log_slope / (cavity.delta_bohr * sphere.distance)
+        for axis, offsets in enumerate(sphere.offsets):
+            gradient[axis] = add_to_block(gradient[axis], sphere.block, slope * offsets)
     starts, stops = np.min(blocks, axis=0)[:, 0].tolist(), np.max(blocks, axis=0)[:, 1].tolist()
     edge = tuple(slice(start, stop) for start, stop in zip(starts, stops, strict=True))
     return edge, [component[edge] * share[edge] for component in gradient]
-
-
-def _log_slope(space: ArraySpace, depth: Array) -> Array:
-    """s' / s at u = -depth. Where both underflow, S is zero and any finite value will do."""
-    depth = space.xp.clip(depth, max=20.0)
-    return 2 / math.sqrt(math.pi) * space.xp.exp(-depth * depth) / space.erfc(depth)

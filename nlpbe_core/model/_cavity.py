@@ -12,20 +12,14 @@ solute outgrows the tail of erfc and ions fill the cavity.
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import numpy as np
-
 from nlpbe_core import _checks
-from nlpbe_core._arrays import Array, ArraySpace, Block, HostArray, multiply_block
+from nlpbe_core._arrays import Array, ArraySpace, HostArray, multiply_block
 from nlpbe_core.errors import InputError
+from nlpbe_core.model._spheres import VACUUM_DEPTH, SphereBlock, sphere_blocks
 from nlpbe_core.units import BOHR
 
 DEFAULT_DELTA = 0.265
 DEFAULT_STERN = 0.44
-
-# 1 - s(4.5) is 1e-10: further out, a sphere is left out of the product.
-_REACH_IN_WIDTHS = 4.5
-# s(-3) is 1e-5: deeper than this lies vacuum.
-_VACUUM_DEPTH_IN_WIDTHS = 3.0
 
 
 class Cavity:
@@ -59,50 +53,35 @@ class Cavity:
     @property
     def vacuum_radii_bohr(self) -> HostArray:
         """How far from each centre the solvent is absent."""
-        return self.radii_bohr - _VACUUM_DEPTH_IN_WIDTHS * self.delta_bohr
+        return self.radii_bohr - VACUUM_DEPTH * self.delta_bohr
+
+
+def solvent_spheres(
+    space: ArraySpace, cavity: Cavity, axes: Sequence[HostArray]
+) -> Iterator[SphereBlock]:
+    """The factors of S on the product of three sorted coordinate lists, in bohr."""
+    return sphere_blocks(space, axes, cavity.centres_bohr, cavity.radii_bohr, cavity.delta_bohr)
+
+
+def ion_spheres(
+    space: ArraySpace, cavity: Cavity, axes: Sequence[HostArray]
+) -> Iterator[SphereBlock]:
+    """The factors of lambda on such points."""
+    radii = cavity.radii_bohr + cavity.stern_bohr
+    return sphere_blocks(space, axes, cavity.centres_bohr, radii, cavity.delta_bohr)
 
 
 def solvent_share(space: ArraySpace, cavity: Cavity, axes: Sequence[HostArray]) -> Array:
-    """S on the product of three sorted coordinate lists, in bohr."""
+    """S on such points."""
     share = space.full(tuple(len(axis) for axis in axes), 1.0)
-    for block, depth in _depths(space, cavity, cavity.radii_bohr, axes):
-        share = multiply_block(share, block, _switch(space, depth))
+    for sphere in solvent_spheres(space, cavity, axes):
+        share = multiply_block(share, sphere.block, sphere.share())
     return share
 
 
 def ion_access(space: ArraySpace, cavity: Cavity, axes: Sequence[HostArray]) -> Array:
-    """lambda on the product of three sorted coordinate lists, in bohr."""
+    """lambda on such points."""
     access = space.full(tuple(len(axis) for axis in axes), 1.0)
-    for block, depth in _depths(space, cavity, cavity.radii_bohr + cavity.stern_bohr, axes):
-        access = multiply_block(access, block, _switch(space, depth) * _taper(space, depth))
+    for sphere in ion_spheres(space, cavity, axes):
+        access = multiply_block(access, sphere.block, sphere.share() * sphere.taper())
     return access
-
-
-def _switch(space: ArraySpace, depth: Array) -> Array:
-    value = space.erfc(depth)
-    value *= 0.5
-    return value
-
-
-def _taper(space: ArraySpace, depth: Array) -> Array:
-    t = space.xp.clip(_VACUUM_DEPTH_IN_WIDTHS - depth, 0.0, 1.0)
-    return t * t * t * (10.0 + t * (6.0 * t - 15.0))
-
-
-def _depths(
-    space: ArraySpace, cavity: Cavity, radii: HostArray, axes: Sequence[HostArray]
-) -> Iterator[tuple[Block, Array]]:
-    """For each sphere, the block of points that it touches and -u on that block."""
-    delta = cavity.delta_bohr
-    for centre, radius in zip(cavity.centres_bohr, radii, strict=True):
-        reach = radius + _REACH_IN_WIDTHS * delta
-        block = tuple(
-            slice(*np.searchsorted(axis, [middle - reach, middle + reach]).tolist())
-            for axis, middle in zip(axes, centre, strict=True)
-        )
-        x2, y2, z2 = (
-            space.upload(((axis[part] - middle) / delta) ** 2)
-            for axis, part, middle in zip(axes, block, centre, strict=True)
-        )
-        distance = space.xp.sqrt(x2[:, None, None] + (y2[:, None] + z2))
-        yield block, float(radius / delta) - distance

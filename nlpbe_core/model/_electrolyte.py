@@ -159,8 +159,7 @@ class Boltzmann:
             pressure = self._kt * self._total * (access - 1.0) - 0.5 * density * phi
             return IonTerms(pressure, density, stiffness)
 
-        limit = _MAX_EXPONENT * self._kt / max(map(abs, self._by_charge))
-        bounded = self._xp.clip(phi, -limit, limit)
+        bounded = self._bounded(phi)
         excess, density, stiffness = self._moments(bounded)
         excess *= access
         excess += self._total * (access - 1.0)
@@ -179,6 +178,17 @@ class Boltzmann:
         bounded *= density
         pressure += bounded
         return IonTerms(pressure, density, stiffness)
+
+    def ideal_pressure(self, phi: Array, access: Array) -> Array:
+        """lambda dPi/dlambda: kT times the local number density of the ions."""
+        if self.is_linear:
+            return access * (self._kt * self._total + 0.5 * self.bulk_stiffness * phi * phi)
+        count = access * (self._moments(self._bounded(phi))[0] + self._total)
+        return self._kt * count / (1.0 + self._site_volume * (count - self._total))
+
+    def _bounded(self, phi: Array) -> Array:
+        limit = _MAX_EXPONENT * self._kt / max(map(abs, self._by_charge))
+        return self._xp.clip(phi, -limit, limit)
 
     def _moments(self, phi: Array) -> tuple[Array, Array, Array]:
         """sum c (e - 1), sum c z e and sum c z^2 e, where e is the Boltzmann factor.

@@ -12,6 +12,7 @@ from pyscf import df, lib
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.backend import Backend, ThreeCentreIntegrals
 from nlpbe_core.errors import InputError
+from nlpbe_core.pbe._direct import DirectThreeCentre, atom_runs, like_orbitals
 from nlpbe_core.pbe._fitting_set import fitting_molecule, shell_range
 from nlpbe_core.pbe._solute import Solute, fingerprint
 
@@ -28,6 +29,7 @@ class DensityFit:
         self, solute: Solute, auxbasis: Any, backend: Backend, max_memory: float, with_df: Any
     ) -> None:
         self.auxmol = auxmol = fitting_molecule(solute, auxbasis)
+        self._mol = solute.mol
         self._cholesky = _factored_metric(auxmol)
         self._parts: list[tuple[slice, ThreeCentreIntegrals]] = []
         shared = _shared_shells(solute, auxmol, with_df)
@@ -50,6 +52,23 @@ class DensityFit:
         """From derivatives by the coefficients to those by the density matrix."""
         weights = self.solve_metric(derivatives)
         return np.sum([part.expand(weights[:, span]) for span, part in self._parts], axis=0)
+
+    def gradient(
+        self, density: HostArray, coefficients: HostArray, derivatives: HostArray
+    ) -> HostArray:
+        """The (atoms, 3) derivative of `derivatives . c` through the integrals of the fit."""
+        weights, auxmol = self.solve_metric(derivatives[None])[0], self.auxmol
+        same_kind, spherical = like_orbitals(self._mol, auxmol)
+        gradient = DirectThreeCentre(self._mol, same_kind).gradient(density, spherical @ weights)
+        both, offsets = np.column_stack([coefficients, weights]), auxmol.ao_loc_nr()
+        # Two-centre integrals are cheap but many, so they come an atom at a time.
+        for atom, shells in atom_runs(auxmol):
+            rows = slice(offsets[shells.start], offsets[shells.stop])
+            slopes = auxmol.intor(
+                "int2c2e_ip1", shls_slice=(shells.start, shells.stop, 0, auxmol.nbas)
+            )
+            gradient[atom] += np.einsum("xpk,pk->x", slopes @ both, both[rows, ::-1])
+        return gradient
 
     def solve_metric(self, rows: HostArray) -> HostArray:
         """(P|Q)^-1 applied to each row."""

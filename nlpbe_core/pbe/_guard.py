@@ -7,8 +7,9 @@ we can look at who is calling.
 """
 
 import sys
+from collections.abc import Callable
 from types import FrameType
-from typing import Any
+from typing import Any, NoReturn
 
 from pyscf.solvent._attach_solvent import _Solvation
 
@@ -48,3 +49,15 @@ def refuse_unsolvated_caller(mf: Any) -> None:
 def _is_built_on(method: Any, mf: Any) -> bool:
     base = vars(method).get("base", method)
     return base is mf or vars(base).get("_scf") is mf
+
+
+def refusal(what: str, remedy: str = "") -> Callable[..., NoReturn]:
+    """A method that only says that it is not supported."""
+
+    def refuse(*_: Any, **__: Any) -> NoReturn:
+        raise UnsupportedError(
+            f"{what} is not supported with the NLPBE solvent. "
+            + (remedy or "To run it without the solvent, call mf.undo_solvent() first.")
+        )
+
+    return refuse

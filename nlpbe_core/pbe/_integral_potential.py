@@ -44,7 +44,7 @@ class IntegralPotential:
         self._fit, self._xp, self._shape = fit, backend.xp, medium.grid.shape
         points = np.stack(np.meshgrid(*medium.grid.axes, indexing="ij"), axis=-1).reshape(-1, 3)
         self._nuclei = backend.upload(_nuclear_potential(solute, medium.grid, points))
-        room = max_memory - (points.nbytes + 2 * _BATCH * 8 * len(points)) / 1e6
+        room = max_memory - (points.nbytes + 3 * _BATCH * 8 * len(points)) / 1e6
         if fit is None:
             self._integrals = backend.pair_potentials(solute.mol, points, room)
         else:

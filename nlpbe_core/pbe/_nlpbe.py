@@ -8,23 +8,30 @@ import warnings
 from collections.abc import Iterator
 from typing import Any, ClassVar, Self
 
+import numpy as np
 from pyscf import lib
 from pyscf.lib import logger
 
 from nlpbe_core import _checks
 from nlpbe_core._arrays import HostArray
-from nlpbe_core._settings import OPTIONS, Settings, check_option_name, option_value
+from nlpbe_core._settings import OPTIONS, SET_BY_SOLVENT, Settings, check_option_name, option_value
 from nlpbe_core.backend import get_backend
-from nlpbe_core.errors import NLPBEWarning
+from nlpbe_core.errors import InputError, NLPBEWarning
+from nlpbe_core.grid._grid import Grid
+from nlpbe_core.medium._derivatives import Derivatives
 from nlpbe_core.medium._discrete import Limits
 from nlpbe_core.medium._medium import near_wall_warning
 from nlpbe_core.medium._solution import Solution
+from nlpbe_core.model._cavity import Cavity
+from nlpbe_core.model._electrolyte import Electrolyte
 from nlpbe_core.pbe._fitting_set import fitting_molecule
 from nlpbe_core.pbe._setup import Setup, new_medium
-from nlpbe_core.pbe._solute import Solute, fingerprint
+from nlpbe_core.pbe._solute import Solute, fingerprint, real_matrices
+from nlpbe_core.pbe._solvent_gradient import check_differentiable, solvent_gradient
 from nlpbe_core.potential._radial import vacuum_radius
 
 _CHARGE_TOLERANCE = 0.01
+_WATER_EPS_OPTICAL = 1.78
 # An SCF cycle solves for the change since the last one to this share of its residual. The error
 # then shrinks with the SCF's own, and early cycles do not pay for digits that they discard.
 _SCF_REDUCTION = 1e-3
@@ -81,9 +88,12 @@ class NLPBE(lib.StreamObject):
         self._setup: Setup | None = None
         self._solved: tuple[Solute, HostArray] | None = None
         self._running_scf: _RunningSCF | None = None
+        self._held_grid: tuple[Grid, Cavity] | None = None
+        self._is_optical = False
         # Only what the user chose. It is rebound, never changed, as PySCF makes shallow copies.
         self._given: dict[str, Any] = {}
-        self.set(cb=cb, **options)
+        # The solvent first, so that an eps given with it counts.
+        self.set(solvent=options.pop("solvent", None), cb=cb, **options)
         Settings.from_options(self._given)
 
     def __getattr__(self, name: str) -> Any:
@@ -94,12 +104,20 @@ class NLPBE(lib.StreamObject):
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in OPTIONS:
-            self._given = {**self._given, name: value}
+            self._set_option(name, value)
             return
         if not name.startswith("_") and not hasattr(type(self), name):
             keys = (getattr(base, "_keys", ()) for base in type(self).__mro__)
             check_option_name(name, sorted(set().union(*keys)))
         super().__setattr__(name, value)
+
+    def _set_option(self, name: str, value: Any) -> None:
+        given = {**self._given, name: value}
+        if name == "solvent" and value is not None:
+            given = {key: given[key] for key in given if key not in SET_BY_SOLVENT}
+        if name == "eps_optical" and self._is_optical:
+            given["eps"] = value
+        self._given = given
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *OPTIONS]
@@ -122,29 +140,97 @@ class NLPBE(lib.StreamObject):
         """
         if mol is not None:
             self.mol = mol
-        self._setup = None
+        if not self.frozen:  # PySCF's loop around a correlated method resets it in every cycle
+            self._setup = None
         return self
 
     def kernel(self, dm: Any = None) -> tuple[float, HostArray]:
         """The solvent's energy and Fock term for one density matrix or an (alpha, beta) pair."""
-        density = self._solute().total_density(dm)  # checked first: a set-up can take long
+        solution = self._solve(self._solute().total_density(dm))
+        started = time.perf_counter()
+        fock = self._current_setup().potential.fock([solution.potential_derivative])[0]
+        solution.timings["fock"] = time.perf_counter() - started
+        self._log_solve(solution)
+        if self._running_scf is None:
+            self._warn_of_doubts()
+        return solution.energy, fock
+
+    def grad(self, dm: Any) -> HostArray:
+        """The (atoms, 3) derivative of `kernel`'s energy at a fixed `dm`, in hartree/bohr."""
+        check_differentiable(Settings.from_options(self._given).potential)
+        density = self._solute().total_density(dm)
+        solution = self._solve(density)
+        return solvent_gradient(self._current_setup(), solution, density)
+
+    def get_eps_optical(self) -> float:
+        """The permittivity that a vertical excitation feels."""
+        settings = Settings.from_options(self._given)
+        if settings.eps_optical is None and not settings.is_water():
+            raise InputError(
+                f"eps={settings.eps:g} is not water's, so the solvent's response to a vertical "
+                "excitation is unknown. Set eps_optical to the square of its refractive index, "
+                "or name the solvent."
+            )
+        return settings.eps_optical or _WATER_EPS_OPTICAL
+
+    def _B_dot_x(self, dms: Any) -> Any:
+        """The first-order change of the Fock term for each of `dms`, about the last density.
+
+        PySCF calls this by name. A stack of two is two matrices, not two spins.
+        """
+        if np.iscomplexobj(dms):
+            return self._B_dot_x(np.real(dms)) + 1j * self._B_dot_x(np.imag(dms))
+        changes, nao = real_matrices("dms", dms), self.mol.nao_nr()
+        if changes.shape[-2:] != (nao, nao):
+            raise InputError(f"dms has the shape {changes.shape}; it must end in ({nao}, {nao}).")
+        stack = changes.reshape(-1, nao, nao)
+        if not len(stack):
+            return changes
+        derivatives, potential = self._derivatives(), self._current_setup().potential
+        potentials = potential.of_changes((stack + stack.mT) / 2)
+        return potential.fock(derivatives.respond(potentials)).reshape(changes.shape)
+
+    def _derivatives(self) -> Derivatives:
+        """Those of the last density's solution. Only the ions' response depends on it."""
+        setup = self._current_setup()
+        # PySCF's own route to a vertical excitation only sets eps to eps_optical, on a copy.
+        as_pyscf_leaves_it = self.eps == self.eps_optical and not self.equilibrium_solvation
+        if self._is_optical or as_pyscf_leaves_it or not setup.medium.electrolyte.ions:
+            return Derivatives(setup.medium.replace(electrolyte=Electrolyte()), None)
+        if self._solved is None or self.result is None or self._solved[0].key != setup.solute.key:
+            raise InputError(
+                "The ions' response depends on the ground state. Call kernel(dm) with its density, "
+                "or run the SCF, first."
+            )
+        current = self.result._medium is setup.medium
+        solution = self.result if current else self._solve(self._solved[1])
+        return Derivatives(setup.medium, solution._solved)
+
+    def _make_optical(self) -> None:
+        """Keep only the solvent's electrons: no ions, and eps_optical for eps."""
+        if self._is_optical:
+            return
+        eps = self.get_eps_optical()
+        self.set(eps=eps, eps_optical=eps, cb=0.0, ions=None, surface_tension=0.0, pressure=0.0)
+        self._is_optical = True
+
+    def _holding_grid(self) -> Self:
+        """A copy that moves the present grid along with the molecule, and never resizes it."""
+        medium, other = self._current_setup().medium, self.copy()
+        other._held_grid = medium.grid, medium.cavity
+        return other
+
+    def _solve(self, density: HostArray) -> Solution:
         started = time.perf_counter()
         setup = self._current_setup()
         built = time.perf_counter()
         potential = setup.potential.of_solute(density)
-        evaluated = time.perf_counter()
+        timings = {"build": built - started, "potential": time.perf_counter() - built}
         solution = setup.medium._solve(potential.smoothed, self.result, self._limits(setup))
-        solved = time.perf_counter()
-        fock = setup.potential.fock([solution.potential_derivative])[0]
-
-        timings = {"build": built - started, "potential": evaluated - built, **solution.timings}
-        timings["fock"] = time.perf_counter() - solved
+        timings |= solution.timings
         self.result = dataclasses.replace(solution, timings=timings, _true_phi_sol=potential.true)
         self._solved = setup.solute, density
-        self._log_solve(self.result)
-        if self._running_scf is None:
-            self._warn_of_doubts()
-        return solution.energy, fock
+        return self.result
 
     def dump_flags(self, verbose: Any = None) -> Self:
         """Log the options."""
@@ -182,7 +268,10 @@ class NLPBE(lib.StreamObject):
 
     def _current_setup(self, with_df: Any = None) -> Setup:
         """The set-up for the molecule and the options as they are now."""
-        settings, solute = Settings.from_options(self._given), self._solute()
+        settings = dataclasses.replace(
+            Settings.from_options(self._given), held_grid=self._held_grid
+        )
+        solute = self._solute()
         if self._setup and self._setup.solute is not solute:
             self._setup = None  # frees the old integrals before the new ones are made
         if self._setup is None or self._setup.settings != settings:

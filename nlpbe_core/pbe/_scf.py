@@ -5,15 +5,18 @@ routes on which that one would drop the solvent without a word.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any
 
 from pyscf import lib, scf
 from pyscf.solvent._attach_solvent import SCFWithSolvent, _Solvation
 from pyscf.soscf.newton_ah import _CIAH_SOSCF
 
 from nlpbe_core.errors import InputError, UnsupportedError
-from nlpbe_core.pbe._guard import refuse_unsolvated_caller
+from nlpbe_core.pbe._correlated import correlated
+from nlpbe_core.pbe._excited import excited_states
+from nlpbe_core.pbe._gradients import solvated_gradients
+from nlpbe_core.pbe._guard import refusal, refuse_unsolvated_caller
+from nlpbe_core.pbe._hessian import Hessian
 from nlpbe_core.pbe._nlpbe import NLPBE
 from nlpbe_core.pbe._solute import fingerprint
 
@@ -44,16 +47,6 @@ def _check_supported(mf: Any) -> None:
             "QM/MM is not supported: the solvent would neither see the MM charges nor keep out "
             "of their space."
         )
-
-
-def _refusal(what: str, remedy: str = "") -> Callable[..., NoReturn]:
-    def refuse(*_: Any, **__: Any) -> NoReturn:
-        raise UnsupportedError(
-            f"{what} is not supported with the NLPBE solvent. "
-            + (remedy or "To run it without the solvent, call mf.undo_solvent() first.")
-        )
-
-    return refuse
 
 
 class SolvatedSCF(SCFWithSolvent):
@@ -111,6 +104,17 @@ class SolvatedSCF(SCFWithSolvent):
             )
         return solvent
 
+    def _settle_solvent(self) -> None:
+        """Bring the solvent to this SCF's density, from wherever other calls have left it."""
+        solvent = self._solvent_at(self.mol)
+        if not solvent.frozen:
+            solvent.e, solvent.v = solvent.kernel(self.make_rdm1())
+
+    @staticmethod
+    def _attach(mf: Any, solvent: NLPBE) -> Any:
+        """`attach`, for the modules that this one imports."""
+        return attach(mf, solvent)
+
     # PySCF would put these two in front of the solvent, and then bypass it.
 
     def density_fit(self, *args: Any, **kwargs: Any) -> Any:
@@ -151,13 +155,39 @@ class SolvatedSCF(SCFWithSolvent):
     def gen_response(self, *args: Any, **kwargs: Any) -> Any:
         """The response of the potential to a change of density."""
         refuse_unsolvated_caller(self)
-        return super().gen_response(*args, **kwargs)
+        gas_response, solvent = self.undo_solvent().gen_response(*args, **kwargs), self.with_solvent
+        moves_charge = (
+            kwargs.get("hermi") != 2
+            and kwargs.get("singlet") is not False
+            and kwargs.get("with_j", True)
+        )
+        if solvent.frozen or not solvent.equilibrium_solvation or not moves_charge:
+            return gas_response
+        self._settle_solvent()
+        # ROHF passes two spins too, which PySCF's own mixin takes for two separate densities.
+        has_spins = isinstance(self, scf.uhf.UHF | scf.rohf.ROHF)
 
-    to_ghf = to_gks = _refusal("GHF", "Use RHF, UHF, ROHF, RKS, UKS or ROKS.")
-    QMMM = _refusal("QM/MM")
-    PCM = SMD = ddCOSMO = DDCOSMO = ddPCM = DDPCM = _refusal("A second solvent model")
-    nuc_grad_method = Gradients = _refusal("The nuclear gradient")
-    Hessian = _refusal("The Hessian")
-    stability = _refusal("Stability analysis")
-    TDA = TDHF = TDDFT = CasidaTDDFT = TDDFTNoHybrid = dRPA = dTDA = _refusal("Linear response")
-    MP2 = CISD = CCSD = CASCI = CASSCF = _refusal("A correlated method")
+        def response(change: Any) -> Any:
+            total = change[0] + change[1] if has_spins else change
+            return gas_response(change) + solvent._B_dot_x(total)
+
+        return response
+
+    def nuc_grad_method(self) -> Any:
+        """The analytic nuclear gradient."""
+        return solvated_gradients(self)
+
+    Gradients = nuc_grad_method
+
+    def Hessian(self) -> Hessian:
+        """The Hessian, by differences of analytic gradients."""
+        return Hessian(self)
+
+    TDA, TDHF, TDDFT = map(excited_states, ["TDA", "TDHF", "TDDFT"])
+    CasidaTDDFT, TDDFTNoHybrid = map(excited_states, ["CasidaTDDFT", "TDDFTNoHybrid"])
+    MP2, CISD, CCSD, CASCI, CASSCF = map(correlated, ["MP2", "CISD", "CCSD", "CASCI", "CASSCF"])
+
+    to_ghf = to_gks = refusal("GHF", "Use RHF, UHF, ROHF, RKS, UKS or ROKS.")
+    QMMM = refusal("QM/MM")
+    PCM = SMD = ddCOSMO = DDCOSMO = ddPCM = DDPCM = refusal("A second solvent model")
+    dRPA = dTDA = refusal("The direct RPA")

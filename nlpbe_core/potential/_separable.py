@@ -8,9 +8,10 @@ reach only a window around their atom. Diffuse ones are smooth, so those of all 
 basis along each axis. The work then grows about linearly with the number of atoms.
 """
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -53,17 +54,40 @@ class SeparableGaussians:
         """The transpose of `evaluate`: each Gaussian summed over `charges` on the grid."""
         return self._space.xp.concat([band.moments(charges) for _, band in self._bands], axis=1)
 
+    def centre_gradient(self, coefficients: Array, charges: Array) -> Array:
+        """The (atoms, 3) derivative of `charges . field` by the centres."""
+        xp, columns = self._space.xp, []
+        for axis in range(3):
+            parts = [band.differentiated(axis).moments(charges) for _, band in self._bands]
+            columns.append(xp.sum(coefficients * xp.concat(parts, axis=1), axis=(1, 2, 3, 4)))
+        return xp.stack(columns, axis=1)
+
 
 class _Band:
-    """The one-dimensional factors of a few exponents, shaped (atoms, exponents, powers, points)."""
+    """The one-dimensional factors of a few exponents, shaped (atoms, exponents, powers, points).
 
-    def __init__(self, space: ArraySpace, factors: Sequence[HostArray]) -> None:
+    `factors` has one power more than the field uses, for the derivatives.
+    """
+
+    def __init__(
+        self, space: ArraySpace, exponents: HostArray, factors: Sequence[HostArray]
+    ) -> None:
         self._space, self._xp = space, space.xp
-        self._x, self._y, self._z = (space.upload(factor) for factor in factors)
+        self._exponents, self._host_factors = exponents, factors
+        self._x, self._y, self._z = (space.upload(factor[:, :, :-1]) for factor in factors)
         self._points = tuple(factor.shape[-1] for factor in factors)
-        atoms, exponents, powers, _ = factors[0].shape
-        per_atom = max(exponents * powers, self._points[0]) * math.prod(self._points[1:])
+        atoms, count, powers, _ = self._x.shape
+        per_atom = max(count * powers, self._points[0]) * math.prod(self._points[1:])
         self._groups = list(_slices(atoms, max(1, _GROUP_ELEMENTS // per_atom)))
+
+    def differentiated(self, axis: int) -> Self:
+        """The band with dg_i/dX = 2 t g_(i+1) - i g_(i-1) in place of the factors along `axis`."""
+        g = self._host_factors[axis]
+        slopes = 2 * self._exponents[:, None, None] * g[:, :, 1:]
+        slopes[:, :, 1:] -= np.arange(1, slopes.shape[2])[:, None] * g[:, :, :-2]
+        band = copy.copy(self)
+        setattr(band, ("_x", "_y", "_z")[axis], self._space.upload(slopes))
+        return band
 
     def _planes(self, coefficients: Array, atoms: slice) -> Array:
         """Sum over the powers of y and z: (atoms, exponents * powers of x, y-z points)."""
@@ -90,9 +114,13 @@ class _WindowedBand(_Band):
     """Tight Gaussians, each atom's on a block of its own."""
 
     def __init__(
-        self, space: ArraySpace, factors: Sequence[HostArray], windows: Sequence[Block]
+        self,
+        space: ArraySpace,
+        exponents: HostArray,
+        factors: Sequence[HostArray],
+        windows: Sequence[Block],
     ) -> None:
-        super().__init__(space, factors)
+        super().__init__(space, exponents, factors)
         self._windows = windows
 
     def add_to(self, field: Array, coefficients: Array) -> Array:
@@ -120,9 +148,13 @@ class _CompressedBand(_Band):
     """Diffuse Gaussians, summed in the orthonormal `bases` and then expanded once."""
 
     def __init__(
-        self, space: ArraySpace, factors: Sequence[HostArray], bases: Sequence[HostArray]
+        self,
+        space: ArraySpace,
+        exponents: HostArray,
+        factors: Sequence[HostArray],
+        bases: Sequence[HostArray],
     ) -> None:
-        super().__init__(space, factors)
+        super().__init__(space, exponents, factors)
         self._bases = [space.upload(basis) for basis in bases]
 
     def add_to(self, field: Array, coefficients: Array) -> Array:
@@ -165,19 +197,19 @@ def _cheaper_band(
         ]
         if math.prod(basis.shape[1] for basis in bases) <= window_points:
             factors = [
-                _factors(nodes - c[:, None], exponents, max_power) @ basis
+                _factors(nodes - c[:, None], exponents, max_power + 1) @ basis
                 for nodes, c, basis in zip(axes, centres.T, bases, strict=True)
             ]
-            return _CompressedBand(space, factors, bases)
+            return _CompressedBand(space, exponents, factors, bases)
     factors = [
-        _factors(nodes[window] - c[:, None], exponents, max_power)
+        _factors(nodes[window] - c[:, None], exponents, max_power + 1)
         for nodes, c, window in zip(axes, centres.T, windows, strict=True)
     ]
     blocks = [
         tuple(slice(int(indices[0]), int(indices[-1]) + 1) for indices in atom)
         for atom in zip(*windows, strict=True)
     ]
-    return _WindowedBand(space, factors, blocks)
+    return _WindowedBand(space, exponents, factors, blocks)
 
 
 def _factors(offsets: HostArray, exponents: HostArray, max_power: int) -> HostArray:

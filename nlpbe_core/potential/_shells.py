@@ -64,6 +64,11 @@ class ShellPotential:
         multipoles = self._space.xp.reshape(moments, (-1, self._monomials.shape[1]))
         return self._electrons.T @ self._space.to_host(multipoles @ self._monomials.mT).ravel()
 
+    def centre_gradient(self, coefficients: HostArray, charges: Array) -> HostArray:
+        """The derivative of `charges . phi_sol` by the atoms' positions, at fixed coefficients."""
+        gradient = self._gaussians.centre_gradient(self._cartesian(coefficients, True), charges)
+        return self._space.to_host(gradient)
+
     def _cartesian(self, coefficients: HostArray, nuclei: bool) -> Array:
         multipoles = self._electrons @ coefficients
         if nuclei:

@@ -13,10 +13,11 @@ from pyscf import df, gto
 from pyscf.data import radii
 from scipy.spatial.transform import Rotation
 
-from nlpbe_backends._three_centre import HostThreeCentre, _Direct, _Stored
+from nlpbe_backends._three_centre import HostThreeCentre, _Stored
 from nlpbe_core import Medium
 from nlpbe_core.model._elements import ATOMIC_NUMBERS, BONDI_RADII
 from nlpbe_core.pbe import NLPBE
+from nlpbe_core.pbe._direct import DirectThreeCentre
 from nlpbe_core.units import BOHR, KCAL_PER_HARTREE
 from tests.molecules import HYDROXYL, TIGHT, UNIVERSAL, WATER, gas_phase, molecule
 from tests.strategies import vectors
@@ -199,7 +200,8 @@ def test_radii_and_symbols_agree_with_pyscf():
 
 @pytest.mark.parametrize("cart", [False, True])
 @pytest.mark.parametrize(
-    ("megabytes", "kinds"), [(100, [_Stored]), (0.2, [_Stored, _Direct]), (0, [_Direct])]
+    ("megabytes", "kinds"),
+    [(100, [_Stored]), (0.2, [_Stored, DirectThreeCentre]), (0, [DirectThreeCentre])],
 )
 def test_three_centre_integrals_stored_or_direct(cart, megabytes, kinds):
     mol = molecule(cart=cart)

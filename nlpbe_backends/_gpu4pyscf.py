@@ -1,0 +1,72 @@
+"""Coulomb integrals contracted by gpu4pyscf. Only matrices over the basis cross to the host.
+
+The backend passes gpu4pyscf's modules in, since importing them needs a card.
+"""
+
+from typing import Any
+
+import numpy as np
+from pyscf import gto
+
+from nlpbe_core._arrays import Array, ArraySpace, HostArray
+from nlpbe_core.errors import UnsupportedError
+
+_SCREENING_THRESHOLD = 1e-13
+_HIGHEST_ORBITAL, _HIGHEST_FITTING = 4, 6
+
+
+class DeviceThreeCentre:
+    """(ij|P), by the J engine."""
+
+    def __init__(self, space: ArraySpace, j_engine: Any, mol: Any, auxmol: Any) -> None:
+        _check_momenta(mol, _HIGHEST_ORBITAL, "basis")
+        _check_momenta(auxmol, _HIGHEST_FITTING, "auxbasis")
+        self._space, self._j_engine, self._molecules = space, j_engine, (mol, auxmol)
+        self._prepared = j_engine.Int3c2eOpt(mol, auxmol).build()
+
+    def project(self, densities: HostArray) -> HostArray:
+        """sum_ij (ij|P) D_ij."""
+        rows = self._j_engine.contract_int3c2e_dm(
+            *self._molecules, self._space.upload(densities), hermi=1, int3c2e_opt=self._prepared
+        )
+        return self._space.to_host(rows)
+
+    def expand(self, coefficients: HostArray) -> HostArray:
+        """sum_P (ij|P) c_P."""
+        matrices = self._j_engine.contract_int3c2e_auxvec(
+            *self._molecules, self._space.upload(coefficients), int3c2e_opt=self._prepared
+        )
+        return self._space.to_host(matrices)
+
+
+class DevicePairPotentials:
+    """(r|ij)."""
+
+    def __init__(self, space: ArraySpace, int3c1e: Any, mol: Any, points: HostArray) -> None:
+        _check_momenta(mol, _HIGHEST_ORBITAL, "basis")
+        self._space, self._int3c1e, self._mol = space, int3c1e, mol
+        self._points = space.upload(points)
+        self._prepared = int3c1e.VHFOpt(mol)
+        self._prepared.build(_SCREENING_THRESHOLD, aosym=True)
+
+    def evaluate(self, coefficients: HostArray) -> Array:
+        """sum_ij (r|ij) D_ij."""
+        densities = self._space.upload(coefficients)
+        return self._int3c1e.int1e_grids(
+            self._mol, self._points, dm=densities, intopt=self._prepared
+        )
+
+    def transpose(self, charges: Array) -> HostArray:
+        """sum_r (r|ij) q_r."""
+        matrices = self._int3c1e.int1e_grids(
+            self._mol, self._points, charges=charges, intopt=self._prepared
+        )
+        return self._space.to_host(matrices)
+
+
+def _check_momenta(mol: Any, highest: int, option: str) -> None:
+    if (momentum := int(np.max(mol._bas[:, gto.ANG_OF]))) > highest:
+        raise UnsupportedError(
+            f"The {option} has functions with l = {momentum}, and gpu4pyscf takes them only up to "
+            f'l = {highest}. Choose a smaller {option}, or use backend="cpu".'
+        )

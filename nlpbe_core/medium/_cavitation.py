@@ -1,0 +1,63 @@
+"""The non-electrostatic terms: a tension on the cavity's area and a pressure on its volume.
+
+    area = int |grad S| = int S |u|,      volume = int (1 - S),      u = sum_A grad ln s_A
+
+Both are taken from the analytic S, so that they vary smoothly as the atoms cross the lattice.
+"""
+
+import functools
+
+from nlpbe_core._arrays import Array, add_to_block
+from nlpbe_core.medium._sampled import SampledCavity
+from nlpbe_core.model._cavity import solvent_share, solvent_spheres
+from nlpbe_core.units import HARTREE_PER_BOHR2_PER_DYN_CM, HARTREE_PER_BOHR3_PER_GPA
+
+
+class Cavitation:
+    """The two terms for a `surface_tension` in dyn/cm and a `pressure` in GPa."""
+
+    def __init__(self, sampled: SampledCavity, surface_tension: float, pressure: float) -> None:
+        self._sampled = sampled
+        # u is in units of 1 / delta, as the spheres give it.
+        self._tension = surface_tension * HARTREE_PER_BOHR2_PER_DYN_CM / sampled.cavity.delta_bohr
+        self._pressure = pressure * HARTREE_PER_BOHR3_PER_GPA
+
+    @functools.cached_property
+    def terms(self) -> dict[str, float]:
+        """The energies."""
+        space, volumes = self._sampled.space, self._sampled.volumes
+        share, _, steepness = self._fields()
+        return {
+            "surface": self._tension * space.scalar(space.dot(share * steepness, volumes)),
+            "volume": self._pressure * space.scalar(space.dot(1.0 - share, volumes)),
+        }
+
+    def gradient(self) -> Array:
+        """Their (spheres, 3) derivative by the centres, with the lattice held."""
+        sampled = self._sampled
+        space, xp, delta = sampled.space, sampled.space.xp, sampled.cavity.delta_bohr
+        share, u, steepness = self._fields()
+        weight = share * sampled.volumes
+        by_log_share = weight * (self._tension * steepness - self._pressure)
+        by_u = [self._tension * weight / (steepness + 1e-100) * component for component in u]
+        rows = []
+        for sphere in solvent_spheres(space, sampled.cavity, sampled.grid.axes):
+            slope, block = sphere.log_slope, sphere.block
+            # The sphere adds slope / r times the offset to u; differentiate both factors.
+            ratio = slope / sphere.distance
+            ratio_slope = ratio * (2.0 * sphere.depth - slope - 1.0 / sphere.distance)
+            along = sum(by[block] * x for by, x in zip(by_u, sphere.offsets, strict=True))
+            radial = sphere.centre_gradient(by_log_share[block] * slope + along * ratio_slope)
+            rows.append(radial - xp.stack([xp.sum(by[block] * ratio) for by in by_u]) / delta)
+        return xp.stack(rows)
+
+    def _fields(self) -> tuple[Array, list[Array], Array]:
+        """S, the components of u, and |u|."""
+        space, cavity, grid = self._sampled.space, self._sampled.cavity, self._sampled.grid
+        u = [space.full(grid.shape, 0.0) for _ in range(3)]
+        for sphere in solvent_spheres(space, cavity, grid.axes):
+            ratio = sphere.log_slope / sphere.distance
+            for axis, offset in enumerate(sphere.offsets):
+                u[axis] = add_to_block(u[axis], sphere.block, ratio * offset)
+        steepness = space.xp.sqrt(u[0] * u[0] + u[1] * u[1] + u[2] * u[2])
+        return solvent_share(space, cavity, grid.axes), u, steepness

@@ -1,0 +1,44 @@
+"""Derivatives of a solution: by the positions of the spheres, and by the solute's potential twice.
+
+Both rest on G being stationary, which only the default method's symmetric operator provides. A
+solution from another method is therefore polished by the default one first.
+"""
+
+from collections.abc import Iterable, Iterator
+
+from nlpbe_core._arrays import Array, HostArray
+from nlpbe_core.medium._discrete import Limits, Solved
+from nlpbe_core.medium._forces import cavity_gradient
+from nlpbe_core.medium._medium import DEFAULT_MAX_STEPS, Medium
+from nlpbe_core.medium._newton_cg import NewtonCG
+
+
+class Derivatives:
+    """The derivatives at `solved`; None will do for the response of a medium without ions."""
+
+    def __init__(self, medium: Medium, solved: Solved | None) -> None:
+        self._medium = medium
+        method = medium._method
+        self._method = method if isinstance(method, NewtonCG) else NewtonCG(medium._model)
+        if solved and self._method is not method:
+            solved = self._method.solve(solved.phi_sol, solved, Limits(None, DEFAULT_MAX_STEPS))
+        self._solved = solved
+
+    def by_potential(self) -> Array:
+        """dG/dphi_sol."""
+        assert self._solved is not None
+        return self._method.potential_derivative(self._solved)
+
+    def by_centres(self) -> HostArray:
+        """The (spheres, 3) gradient with the lattice and phi_sol held."""
+        assert self._solved is not None
+        gradient = cavity_gradient(self._medium._model, self._solved.phi)
+        if self._medium._cavitation:
+            gradient += self._medium._cavitation.gradient()
+        return self._medium._sampled.space.to_host(gradient)
+
+    def respond(self, changes: Iterable[Array]) -> Iterator[Array]:
+        """The first-order change of dG/dphi_sol for each change of phi_sol."""
+        linear = self._method.linearised(self._solved.phi if self._solved else None)
+        for change in changes:
+            yield linear(change)

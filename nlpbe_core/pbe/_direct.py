@@ -1,0 +1,144 @@
+"""Three-centre integrals that are contracted as they are computed, and never held."""
+
+from typing import Any
+
+import numpy as np
+from pyscf import gto, lib
+from pyscf.scf import _vhf, jk
+
+from nlpbe_core._arrays import HostArray
+
+_THRESHOLD = 1e-13
+# Forces need fewer digits than an SCF's energy differences do.
+_GRADIENT_THRESHOLD = 1e-10
+
+
+class DirectThreeCentre:
+    """PySCF's screened Coulomb driver, with a constant standing in for its fourth function.
+
+    The two molecules must both be spherical or both be Cartesian.
+    """
+
+    def __init__(self, mol: Any, auxmol: Any) -> None:
+        self._mol, self._auxmol, self._offsets = mol, auxmol, auxmol.ao_loc_nr()
+        self._joined = mol + auxmol
+        constant = np.zeros(gto.BAS_SLOTS, dtype=np.int32)
+        constant[[gto.NPRIM_OF, gto.NCTR_OF]] = 1
+        self._joined._bas = np.vstack([self._joined._bas, constant])
+
+        schwarz = _vhf._VHFOpt(mol, "int2e", qcondname="CVHFnr_int2e_q_cond")
+        self._pair_bounds = np.array(schwarz.q_cond)
+        metric = auxmol._add_suffix("int2c2e")
+        self._shell_bounds = np.sqrt(
+            [auxmol.intor_by_shell(metric, (shell, shell)).max() for shell in range(auxmol.nbas)]
+        )
+
+    def project(self, densities: HostArray) -> HostArray:
+        """sum_ij (ij|P) D_ij."""
+        screen = self._screen("int3c2e", "pass1", self._pair_bounds, _THRESHOLD, "CVHFnr_dm_cond")
+        shells = slice(0, self._auxmol.nbas)
+        return self._contract("int3c2e", "ijkl,ji->kl", densities, shells, screen)[:, :, 0]
+
+    def expand(self, coefficients: HostArray) -> HostArray:
+        """sum_P (ij|P) c_P."""
+        screen = self._screen("int3c2e", "pass2", self._pair_bounds, _THRESHOLD)
+        screen.dm_cond = self._largest_by_shell(coefficients)
+        shells = slice(0, self._auxmol.nbas)
+        return self._contract("int3c2e", "ijkl,lk->ij", coefficients[:, None], shells, screen, 1)
+
+    def gradient(self, density: HostArray, coefficients: HostArray) -> HostArray:
+        """The (atoms, 3) derivative of sum D_ij (ij|P) c_P.
+
+        Only the first orbital is differentiated. The second gives the same by symmetry, and the
+        fitting function minus both, since moving all three changes nothing.
+        """
+        mol, offsets = self._mol, self._mol.ao_loc_nr()
+        bounds = self._pair_bounds * lib.condense("NP_absmax", density, offsets)
+        screen = self._screen("int3c2e_ip1", "pass2", bounds, _GRADIENT_THRESHOLD)
+        screen.dm_cond = self._largest_by_shell(coefficients[None])
+        orbital_atoms, gradient = function_atoms(mol), np.zeros((mol.natm, 3))
+        for atom, shells in atom_runs(self._auxmol):
+            weights = coefficients[
+                None, None, self._offsets[shells.start] : self._offsets[shells.stop]
+            ]
+            slopes = self._contract("int3c2e_ip1", "ijkl,lk->ij", weights, shells, screen)[0]
+            rows = 2 * np.einsum("xij,ij->ix", slopes, density)
+            np.subtract.at(gradient, orbital_atoms, rows)
+            gradient[atom] += rows.sum(axis=0)
+        return gradient
+
+    def _screen(
+        self, integral: str, stage: str, pairs: HostArray, threshold: float, by_density: Any = None
+    ) -> Any:
+        prescreen = f"CVHFnr3c2e_vj_{stage}_prescreen"
+        screen = _vhf._VHFOpt(self._mol, integral, prescreen, None, by_density, threshold)
+        screen.q_cond = np.concatenate([pairs.ravel(), self._shell_bounds])
+        return screen
+
+    def _largest_by_shell(self, coefficients: HostArray) -> HostArray:
+        return np.maximum.reduceat(np.abs(coefficients).max(axis=0), self._offsets[:-1])
+
+    def _contract(
+        self,
+        integral: str,
+        script: str,
+        factors: HostArray,
+        shells: slice,
+        screen: Any,
+        hermi: int = 0,
+    ) -> HostArray:
+        first, last = self._mol.nbas, self._mol.nbas + self._auxmol.nbas
+        results = jk.get_jk(
+            self._joined,
+            np.ascontiguousarray(factors),
+            [script] * len(factors),
+            integral,
+            aosym="s2ij" if integral == "int3c2e" else "s1",
+            hermi=hermi,
+            shls_slice=(
+                0,
+                first,
+                0,
+                first,
+                first + shells.start,
+                first + shells.stop,
+                last,
+                last + 1,
+            ),
+            vhfopt=screen,
+        )
+        return np.asarray(results)
+
+
+def function_atoms(mol: Any) -> Any:
+    """The atom of each basis function."""
+    return np.repeat(mol._bas[:, gto.ATOM_OF], np.diff(mol.ao_loc_nr()))
+
+
+def atom_runs(mol: Any) -> list[tuple[int, slice]]:
+    """Each run of consecutive shells on one atom."""
+    atoms = mol._bas[:, gto.ATOM_OF]
+    starts = [0, *(np.flatnonzero(np.diff(atoms)) + 1).tolist()]
+    stops = [*starts[1:], len(atoms)]
+    return [(int(atoms[a]), slice(a, b)) for a, b in zip(starts, stops, strict=True)]
+
+
+def like_orbitals(mol: Any, auxmol: Any) -> tuple[Any, Any]:
+    """The spherical `auxmol` in the kind of functions of `mol`, as libcint needs it.
+
+    Also returns the sparse matrix whose columns are the spherical functions in that kind.
+    """
+    import scipy.sparse
+
+    if not mol.cart:
+        return auxmol, scipy.sparse.eye_array(auxmol.nao_nr(), format="csr")
+    blocks = [
+        gto.cart2sph(auxmol.bas_angular(shell), normalized="sp")
+        for shell in range(auxmol.nbas)
+        for _ in range(auxmol.bas_nctr(shell))
+    ]
+    cartesian = auxmol.copy(deep=False)
+    cartesian.cart = True
+    return cartesian, scipy.sparse.csr_array(
+        scipy.sparse.block_diag(list(map(scipy.sparse.coo_array, blocks)))
+    )

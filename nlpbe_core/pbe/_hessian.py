@@ -1,0 +1,115 @@
+"""The Hessian of a solvated SCF, by central differences of analytic gradients.
+
+Solvent and ions relax fully at each displaced geometry. The grid keeps its size and only follows
+its anchor, so no row of points comes or goes between two gradients.
+"""
+
+import copy
+from typing import Any, ClassVar
+
+import numpy as np
+from pyscf import lib
+from pyscf.lib import logger
+
+from nlpbe_core import _checks
+from nlpbe_core._arrays import HostArray
+from nlpbe_core.errors import ConvergenceError
+from nlpbe_core.pbe._gradients import check_has_forces
+
+# An error in the orbitals enters a gradient at first order, and is then divided by the step.
+_ORBITAL_GRADIENT_TOLERANCE = 3e-7
+# What an SCF object shares with its copies and changes when the geometry does.
+_GEOMETRY_CACHES = ("with_df", "grids", "nlcgrids", "with_x2c", "second_grids")
+
+
+class Hessian(lib.StreamObject):
+    """`kernel()` returns the (atoms, atoms, 3, 3) Hessian in hartree/bohr^2, as PySCF's do.
+
+    Attributes:
+        step: the displacement, in bohr.
+        atmlst: the atoms to include; by default all.
+        grid_response: whether DFT gradients follow their quadrature grid.
+    """
+
+    _keys: ClassVar[set[str]] = {"mol", "base", "atmlst", "de", "step", "grid_response"}
+
+    def __init__(self, mf: Any) -> None:
+        check_has_forces(mf.with_solvent)
+        self.base, self.mol = mf, mf.mol
+        self.verbose, self.stdout = mf.verbose, mf.stdout
+        self.step = 5e-3
+        self.grid_response = True
+        self.atmlst: Any = None
+        self.de: HostArray | None = None
+
+    def kernel(self, *, atmlst: Any = None) -> HostArray:
+        """Run six SCFs and gradients an atom."""
+        step = _checks.number("step", self.step, above=0, at_most=0.1, unit="bohr")
+        if atmlst is not None:
+            self.atmlst = atmlst
+        atoms = list(range(self.base.mol.natm) if self.atmlst is None else self.atmlst)
+        if self.base.mo_coeff is None:
+            self.base.run()
+        worker, density = self._worker(), self.base.make_rdm1()
+        hessian = np.empty((len(atoms), len(atoms), 3, 3))
+        for row, atom in enumerate(atoms):
+            for axis in range(3):
+                shift = np.zeros((worker.mol.natm, 3))
+                shift[atom, axis] = step
+                ahead = self._gradient(worker, shift, density)
+                # The density is nearly linear in the shift, which gives a good second guess.
+                behind = self._gradient(worker, -shift, 2 * density - worker.make_rdm1())
+                hessian[row, :, axis] = (ahead - behind)[atoms] / (2 * step)
+            logger.info(self, "Solvated Hessian: atom %d of %d done", row + 1, len(atoms))
+        self.de = (hessian + hessian.transpose(1, 0, 3, 2)) / 2
+        return self.de
+
+    hess = kernel
+
+    def _worker(self) -> Any:
+        """A copy of the SCF that can be moved without touching the original."""
+        mf = self.base
+        solvent = mf._solvent_at(mf.mol)._holding_grid()
+        worker = mf.undo_solvent().remove_soscf().copy()
+        if mf.mol.symmetry:
+            worker = _without_symmetry(worker)
+        for name in _GEOMETRY_CACHES:
+            if vars(worker).get(name) is not None:
+                setattr(worker, name, lib.view(vars(worker)[name], type(vars(worker)[name])))
+        worker.chkfile = worker.callback = None
+        worker.verbose = solvent.verbose = min(self.verbose, logger.WARN)
+        worker.conv_tol = min(mf.conv_tol, 1e-10)
+        worker.conv_tol_grad = min(mf.conv_tol_grad or 1, _ORBITAL_GRADIENT_TOLERANCE)
+        worker.max_cycle = max(mf.max_cycle, 100)
+        return mf._attach(worker, solvent)
+
+    def _gradient(self, worker: Any, shift: HostArray, guess: HostArray) -> HostArray:
+        mol = self.base.mol.copy()
+        mol.symmetry, mol.verbose = False, 0
+        mol.set_geom_(mol.atom_coords() + shift, unit="Bohr")
+        worker.reset(mol).kernel(np.asarray(guess))
+        if not worker.converged:
+            raise ConvergenceError(
+                f"The SCF did not converge with atom {np.nonzero(shift)[0][0]} displaced. "
+                "Raise max_cycle, or check that the state is stable and not degenerate."
+            )
+        gradients = worker.nuc_grad_method()
+        if hasattr(gradients, "grid_response"):
+            gradients.grid_response = self.grid_response
+        return gradients.kernel()
+
+
+def _without_symmetry(mf: Any) -> Any:
+    """The same method without point-group adaptation, which a displacement would break."""
+    symmetric = next(
+        base
+        for base in type(mf).__mro__
+        if base.__module__.endswith("_symm") and "__name_mixin__" not in vars(base)
+    )
+    mol = copy.copy(mf.mol)
+    mol.symmetry = False
+    kind = "ROHF" if mf.istype("ROHF") else "UHF" if mf.istype("UHF") else "RHF"
+    plain = getattr(mol, kind.replace("HF", "KS") if mf.istype("KohnShamDFT") else kind)()
+    mf.__class__ = lib.replace_class(type(mf), symmetric, type(plain))
+    vars(mf).pop("irrep_nelec", None)
+    return mf

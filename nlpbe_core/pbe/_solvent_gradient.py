@@ -1,0 +1,32 @@
+"""The derivative of the solvent's energy by the nuclear positions, at a fixed density matrix."""
+
+import numpy as np
+
+from nlpbe_core._arrays import HostArray
+from nlpbe_core.errors import UnsupportedError
+from nlpbe_core.grid._grid import anchor_weights
+from nlpbe_core.medium._derivatives import Derivatives
+from nlpbe_core.medium._solution import Solution
+from nlpbe_core.pbe._setup import Setup
+
+
+def check_differentiable(potential: str) -> None:
+    """Refuse a potential whose energy the fitted one's forces do not follow."""
+    if potential == "exact":
+        raise UnsupportedError(
+            "Forces are those of the fitted potential, and would not match the energy of "
+            "potential='exact'. Use potential='df'."
+        )
+
+
+def solvent_gradient(setup: Setup, solution: Solution, density: HostArray) -> HostArray:
+    """The (atoms, 3) gradient in hartree/bohr, for the `solution` of that density."""
+    medium, spheres = setup.medium, setup.solute.real_atoms
+    derivatives = Derivatives(medium, solution._solved)
+    gradient = setup.differentiable_potential().gradient(density, derivatives.by_potential())
+    gradient[spheres] += derivatives.by_centres()
+    # So far the lattice was held. It follows the atoms, and moving it is moving all of them the
+    # other way. This also makes the forces sum to zero.
+    net = np.sum(gradient, axis=0)
+    gradient[spheres] -= anchor_weights(medium.grid, medium.cavity) * net
+    return gradient
