@@ -13,7 +13,7 @@ from nlpbe_core import _checks
 from nlpbe_core._solvents import named_solvent
 from nlpbe_core.backend import Backend, get_backend
 from nlpbe_core.errors import InputError
-from nlpbe_core.grid._grid import DEFAULT_MARGIN, Grid, checked_layout, following, padding_for
+from nlpbe_core.grid._grid import DEFAULT_MARGIN, Grid, checked_layout, padding_for
 from nlpbe_core.medium._medium import (
     DEFAULT_MAX_STEPS,
     MAX_EPS,
@@ -143,9 +143,6 @@ class Settings:
     auxbasis: Any = _option(None, "fitting set for it", _checked_auxbasis, metavar="NAME")
     backend: Backend = _option("cpu", "where the work is done", _checked_backend, metavar="NAME")
 
-    # No option: the grid of a nearby geometry and its cavity, to be moved and not made anew.
-    held_grid: tuple[Grid, Cavity] | None = None
-
     @classmethod
     def from_options(cls, given: Mapping[str, Any]) -> Self:
         """Check the options that a user gave, and fill in the rest."""
@@ -157,7 +154,9 @@ class Settings:
             automatic = value is None and field.default is None
             values[name] = None if automatic else field.metadata["check"](name, value)
         settings = cls(**values)
-        if settings.cavity == "soft-sphere" and not settings.is_water():
+        # PySCF sets eps to eps_optical for a vertical excitation; the solvent is still the same.
+        is_optical = settings.eps == settings.eps_optical and settings.solvent in (None, "water")
+        if settings.cavity == "soft-sphere" and not settings.is_water() and not is_optical:
             _check_own_parameters(given)
         return settings
 
@@ -189,9 +188,15 @@ class Settings:
         radii = [self.radii_scale * radius + self.probe for radius in atomic_radii]
         return Cavity(centres, radii, delta=self.delta, stern=self.stern_mol)
 
-    def medium(self, cavity: Cavity, cover: Any = None, max_memory: float | None = None) -> Medium:
+    def medium(
+        self,
+        cavity: Cavity,
+        cover: Any = None,
+        max_memory: float | None = None,
+        grid: Grid | None = None,
+    ) -> Medium:
         """The medium around `cavity`, on a grid that needs at most `max_memory` MB."""
-        grid = Grid.around(
+        grid = grid or Grid.around(
             cavity,
             spacing=self.spacing,
             margin=self.margin,
@@ -201,8 +206,6 @@ class Settings:
             cover=cover,
             eps=self.eps,
         )
-        if self.held_grid:
-            grid = following(*self.held_grid, cavity)
         if max_memory is not None:
             limit = 1e6 * max(max_memory, _ALWAYS_ALLOWED_MB)
             check_memory(grid, self.memory_needed(grid), limit, "max_memory allows")
@@ -230,7 +233,7 @@ class Settings:
         return padding_for(self.eps), *(getattr(self, name) for name in OPTIONS if name not in free)
 
 
-OPTIONS = {field.name: field for field in dataclasses.fields(Settings) if field.metadata}
+OPTIONS = {field.name: field for field in dataclasses.fields(Settings)}
 
 
 def option_value(name: str, given: Mapping[str, Any]) -> Any:

@@ -19,6 +19,7 @@ from nlpbe_core._arrays import HostArray
 from nlpbe_core.backend import get_backend
 from nlpbe_core.errors import UnsupportedError
 from nlpbe_core.pbe import _scf
+from nlpbe_core.pbe._gradients import check_has_forces
 from nlpbe_core.pbe._guard import refusal, refuse_unsolvated_caller
 from nlpbe_core.pbe._nlpbe import NLPBE
 
@@ -102,8 +103,7 @@ class SolvatedGpuSCF(SCFWithSolvent):
 
     def Gradients(self) -> Any:
         """The nuclear gradient, with the solvent's part."""
-        if self.with_solvent.frozen:
-            raise UnsupportedError("A frozen solvent has no gradient. Set frozen=False.")
+        check_has_forces(self.with_solvent)
         gradient = make_grad_object(self)
         return lib.set_class(gradient, (_SolvatedGpuGradients, type(gradient)))
 

@@ -15,6 +15,7 @@ from nlpbe_core import _checks
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.errors import ConvergenceError
 from nlpbe_core.pbe._gradients import check_has_forces
+from nlpbe_core.pbe._setup import NEARBY
 
 # An error in the orbitals enters a gradient at first order, and is then divided by the step.
 _ORBITAL_GRADIENT_TOLERANCE = 3e-7
@@ -44,7 +45,7 @@ class Hessian(lib.StreamObject):
 
     def kernel(self, *, atmlst: Any = None) -> HostArray:
         """Run six SCFs and gradients an atom."""
-        step = _checks.number("step", self.step, above=0, at_most=0.1, unit="bohr")
+        step = _checks.number("step", self.step, above=0, at_most=NEARBY, unit="bohr")
         if atmlst is not None:
             self.atmlst = atmlst
         atoms = list(range(self.base.mol.natm) if self.atmlst is None else self.atmlst)

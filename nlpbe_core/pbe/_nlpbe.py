@@ -5,7 +5,7 @@ import dataclasses
 import sys
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -17,15 +17,13 @@ from nlpbe_core._arrays import HostArray
 from nlpbe_core._settings import OPTIONS, SET_BY_SOLVENT, Settings, check_option_name, option_value
 from nlpbe_core.backend import get_backend
 from nlpbe_core.errors import InputError, NLPBEWarning
-from nlpbe_core.grid._grid import Grid
 from nlpbe_core.medium._derivatives import Derivatives
 from nlpbe_core.medium._discrete import Limits
 from nlpbe_core.medium._medium import near_wall_warning
 from nlpbe_core.medium._solution import Solution
-from nlpbe_core.model._cavity import Cavity
 from nlpbe_core.model._electrolyte import Electrolyte
 from nlpbe_core.pbe._fitting_set import fitting_molecule
-from nlpbe_core.pbe._setup import Setup, new_medium
+from nlpbe_core.pbe._setup import HeldGrid, Setup, new_medium
 from nlpbe_core.pbe._solute import Solute, fingerprint, real_matrices
 from nlpbe_core.pbe._solvent_gradient import check_differentiable, solvent_gradient
 from nlpbe_core.potential._radial import vacuum_radius
@@ -88,7 +86,7 @@ class NLPBE(lib.StreamObject):
         self._setup: Setup | None = None
         self._solved: tuple[Solute, HostArray] | None = None
         self._running_scf: _RunningSCF | None = None
-        self._held_grid: tuple[Grid, Cavity] | None = None
+        self._held_grid: HeldGrid | None = None
         self._is_optical = False
         # Only what the user chose. It is rebound, never changed, as PySCF makes shallow copies.
         self._given: dict[str, Any] = {}
@@ -119,11 +117,17 @@ class NLPBE(lib.StreamObject):
             given["eps"] = value
         self._given = given
 
+    def _with_only(self, options: Mapping[str, Any]) -> Self:
+        """Take `options` in place of all that were set. The set-up is kept where it holds."""
+        Settings.from_options(options)
+        self._given = dict(options)
+        return self
+
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *OPTIONS]
 
     __getstate__, __setstate__ = lib.generate_pickle_methods(
-        excludes=("result", "_setup", "_solved", "_running_scf")
+        excludes=("result", "_setup", "_solved", "_running_scf", "_held_grid")
     )
 
     def build(self, auxbasis: Any = None) -> Self:
@@ -215,9 +219,9 @@ class NLPBE(lib.StreamObject):
         self._is_optical = True
 
     def _holding_grid(self) -> Self:
-        """A copy that moves the present grid along with the molecule, and never resizes it."""
-        medium, other = self._current_setup().medium, self.copy()
-        other._held_grid = medium.grid, medium.cavity
+        """A copy that keeps the present grid for the geometries around the present one."""
+        setup, other = self._current_setup(), self.copy()
+        other._held_grid = setup.held_grid()
         return other
 
     def _solve(self, density: HostArray) -> Solution:
@@ -268,16 +272,16 @@ class NLPBE(lib.StreamObject):
 
     def _current_setup(self, with_df: Any = None) -> Setup:
         """The set-up for the molecule and the options as they are now."""
-        settings = dataclasses.replace(
-            Settings.from_options(self._given), held_grid=self._held_grid
-        )
-        solute = self._solute()
+        settings, solute = Settings.from_options(self._given), self._solute()
         if self._setup and self._setup.solute is not solute:
             self._setup = None  # frees the old integrals before the new ones are made
         if self._setup is None or self._setup.settings != settings:
             max_memory = _checks.number("max_memory", self.max_memory, at_least=0)
             clock = logger.process_clock(), logger.perf_counter()
-            self._setup = Setup.build(solute, settings, max_memory, with_df, self._setup)
+            held = self._held_grid
+            held = held if held and held.serves(solute, settings) else None
+            self._setup = Setup.build(solute, settings, max_memory, with_df, self._setup, held)
+            self._held_grid = held or self._setup.held_grid()
             logger.info(self, "NLPBE grid: %s", ascii(self._setup.medium.grid))
             logger.timer(self, "NLPBE set-up", *clock)
         return self._setup

@@ -3,18 +3,47 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
+import numpy as np
 from pyscf import lib
 
 from nlpbe_core._settings import Settings
+from nlpbe_core.grid._grid import Grid, following
 from nlpbe_core.medium._medium import Medium
+from nlpbe_core.model._cavity import Cavity
 from nlpbe_core.pbe._density_fit import DensityFit
 from nlpbe_core.pbe._fitted_potential import FittedPotential
 from nlpbe_core.pbe._integral_potential import IntegralPotential
 from nlpbe_core.pbe._solute import Solute
 from nlpbe_core.potential._kinds import PotentialMap
 from nlpbe_core.units import BOHR
+
+NEARBY = 0.02
+"""While no atom is further than this, in bohr, from where a grid was made, that grid is kept."""
+
+
+class HeldGrid(NamedTuple):
+    """A grid and what it was made for.
+
+    A row of points that comes or goes changes an ion's energy by up to 1e-6 hartree. That would
+    spoil finite differences and the last steps of an optimisation.
+    """
+
+    grid: Grid
+    cavity: Cavity
+    solute: Solute
+    settings: Settings
+
+    def serves(self, solute: Solute, settings: Settings) -> bool:
+        """Whether only the atoms' positions differ, and only a little."""
+        made_for = self.solute
+        return (
+            settings.geometry_key() == self.settings.geometry_key()
+            and (solute.symbols, solute.mol.charge) == (made_for.symbols, made_for.mol.charge)
+            and np.array_equal(solute.smallest_exponents, made_for.smallest_exponents)
+            and bool(np.abs(solute.centres - made_for.centres).max() <= NEARBY + 1e-9)
+        )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,12 +64,13 @@ class Setup:
         max_memory: float,
         with_df: Any,
         previous: Self | None,
+        held: HeldGrid | None,
     ) -> Self:
         """The set-up for `settings`, with what still holds of a `previous` one of this solute."""
         if previous and previous.settings.geometry_key() == settings.geometry_key():
             medium = previous.medium.replace(eps=settings.eps, electrolyte=settings.electrolyte())
         else:
-            medium = new_medium(solute, settings, max_memory)
+            medium = new_medium(solute, settings, max_memory, held)
         spare = max_memory - settings.memory_needed(medium.grid) / 1e6
         if previous and _fit_key(previous.settings) == _fit_key(settings):
             fit = previous._fit
@@ -66,6 +96,10 @@ class Setup:
         """The Coulomb fit, made on first use: the exact potential does without."""
         return self._fit()
 
+    def held_grid(self) -> HeldGrid:
+        """The grid, for nearby geometries."""
+        return HeldGrid(self.medium.grid, self.medium.cavity, self.solute, self.settings)
+
     def differentiable_potential(self) -> FittedPotential:
         """The separable potential, the only one whose derivatives by the nuclei we have."""
         if isinstance(self.potential, FittedPotential):
@@ -73,11 +107,14 @@ class Setup:
         return FittedPotential(self.solute, self.fit, self.medium)
 
 
-def new_medium(solute: Solute, settings: Settings, max_memory: float) -> Medium:
-    """The medium around the solute's atoms."""
+def new_medium(
+    solute: Solute, settings: Settings, max_memory: float, held: HeldGrid | None = None
+) -> Medium:
+    """The medium around the solute's atoms, on a new grid or on one that follows them."""
     centres = solute.centres[solute.real_atoms] * BOHR
     cavity = settings.spheres(centres, settings.atomic_radii(solute.symbols))
-    return settings.medium(cavity, solute.electron_extent(), max_memory)
+    grid = following(held.grid, held.cavity, cavity) if held else None
+    return settings.medium(cavity, solute.electron_extent(), max_memory, grid)
 
 
 def _new_fit(solute: Solute, settings: Settings, spare: float, with_df: Any) -> DensityFit:
