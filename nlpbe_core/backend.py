@@ -110,7 +110,7 @@ def _entry_points() -> dict[str, Any]:
 def _load(name: str) -> Backend:
     try:
         backend = _entry_points()[name].load()()
-    except (ImportError, RuntimeError) as error:
+    except (ImportError, AttributeError, OSError, RuntimeError) as error:
         raise BackendError(f"The backend {name!r} cannot run here: {error}") from error
     if not isinstance(backend, Backend):
         raise BackendError(f"The backend {name!r} must derive from nlpbe_core.backend.Backend.")
