@@ -2,18 +2,19 @@
 
 import argparse
 import contextlib
+import re
 import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from nlpbe_core import __version__
-from nlpbe_core.cli import _backends, _run
+from nlpbe_core.cli import _backends, _run, _scan
 from nlpbe_core.errors import InputError, NLPBEError
 
 __all__ = ["main"]
 
-_COMMANDS = (_run, _backends)
+_COMMANDS = (_run, _scan, _backends)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -32,7 +33,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in _COMMANDS:
         command.register(commands)
-    options, unknown = parser.parse_known_args(arguments)
+    options, unknown = parser.parse_known_args(
+        _with_negative_lists(sys.argv[1:] if arguments is None else arguments)
+    )
     try:
         _refuse_unknown(unknown, vars(options))
         with warnings.catch_warnings():
@@ -44,6 +47,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("nlpbe: interrupted", file=sys.stderr)
         return 130
+
+
+def _with_negative_lists(arguments: Sequence[str]) -> list[str]:
+    """argparse takes a value such as -1,0 or -1e-3 for a flag, unless it holds a space."""
+    return [f" {word}" if re.fullmatch(r"-\.?\d[-+.,:\de]*", word) else word for word in arguments]
 
 
 def _refuse_unknown(unknown: Sequence[str], known: dict[str, Any]) -> None:

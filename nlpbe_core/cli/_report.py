@@ -1,6 +1,7 @@
 """The outcome of a run, for people and for programs."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 from nlpbe_core import __version__
@@ -19,9 +20,9 @@ _TERM_LABELS = {
 }
 
 
-def json_record(path: str, outcome: Outcome) -> dict[str, Any]:
+def json_record(path: str, outcome: Outcome, notes: Sequence[str], backend: str) -> dict[str, Any]:
     """Everything about the run, with energies in hartree. Later versions only add keys."""
-    solution, grid = outcome.solution, outcome.solution.grid
+    solution, grid, scf = outcome.solution, outcome.solution.grid, outcome.scf
     settings = {name: getattr(outcome.settings, name) for name in OPTIONS}
     return {
         "format_version": JSON_FORMAT_VERSION,
@@ -30,49 +31,58 @@ def json_record(path: str, outcome: Outcome) -> dict[str, Any]:
         "charge": outcome.charge,
         "n_electrons": outcome.n_electrons,
         "e_solvent": solution.energy,
-        "dg_solvation": outcome.dg_solvation,
-        "e_gas": outcome.e_gas,
-        "e_solvated": outcome.e_solvated,
+        "dg_solvation": scf and scf.dg_solvation,
+        "e_gas": scf and scf.e_gas,
+        "e_solvated": scf and scf.e_solvated,
         "terms": solution.terms,
-        "chemistry": dataclasses.asdict(outcome.chemistry),
-        "settings": {**settings, "backend": outcome.backend},
+        "chemistry": scf and dataclasses.asdict(scf.chemistry),
+        "settings": {**settings, "backend": backend},
         "grid": {"shape": grid.shape, "spacing": grid.spacing_angstrom, "boundary": grid.boundary},
-        "geometries": outcome.geometries,
+        "residuals": solution.residuals,
+        "geometries": scf and scf.geometries,
+        "notes": notes,
         "warnings": outcome.warnings,
     }
 
 
-def text_report(path: str, outcome: Outcome) -> str:
+def text_report(path: str, outcome: Outcome, notes: Sequence[str]) -> str:
     """A short report in kcal/mol."""
-    solution, chemistry = outcome.solution, outcome.chemistry
-    changes = "relaxing" if outcome.geometries else "polarising"
-    rows = [
-        ("Solvation free energy (dg_solvation)", outcome.dg_solvation),
-        (f"  cost of {changes} the solute", outcome.dg_solvation - solution.energy),
-        ("  solvent's energy (e_solvent)", solution.energy),
-        *((f"    {_TERM_LABELS[name]}", value) for name, value in solution.terms.items()),
+    solution, scf = outcome.solution, outcome.scf
+    lines = [
+        f"Solute    {path}: charge {outcome.charge:+g}, {_describe_solute(outcome)}",
+        *(f"Note      {note}" for note in notes),
+        f"Solution  {_describe_solution(outcome.settings)}",
+        f"Grid      {repr(solution.grid).removeprefix('<Grid ').removesuffix('>')}",
     ]
-    return "\n".join(
-        [
-            f"Solute    {path}: charge {outcome.charge:+g}, {outcome.n_electrons:g} electrons, "
-            f"{chemistry.xc}/{chemistry.basis}",
-            f"Solution  {_describe_solution(outcome.settings)}",
-            f"Grid      {repr(solution.grid).removeprefix('<Grid ').removesuffix('>')}",
-            f"Energy    {outcome.e_gas:.8f} hartree in the gas phase, "
-            f"{outcome.e_solvated:.8f} in solution",
-            "",
-            *(f"{label:<42}{value * KCAL_PER_HARTREE + 0:10.3f} kcal/mol" for label, value in rows),
-            *_geometry_lines(outcome),
+    if scf:
+        lines.append(
+            f"Energy    {scf.e_gas:.8f} hartree in the gas phase, {scf.e_solvated:.8f} in solution"
+        )
+        changes = "relaxing" if scf.geometries else "polarising"
+        rows = [
+            ("Solvation free energy (dg_solvation)", scf.dg_solvation),
+            (f"  cost of {changes} the solute", scf.dg_solvation - solution.energy),
+            ("  solvent's energy (e_solvent)", solution.energy),
         ]
-    )
+    else:
+        rows = [("Solvation energy, frozen (e_solvent)", solution.energy)]
+    rows += [(f"    {_TERM_LABELS[name]}", value) for name, value in solution.terms.items()]
+    lines.append("")
+    lines += [f"{label:<42}{value * KCAL_PER_HARTREE + 0:10.3f} kcal/mol" for label, value in rows]
+    if scf and scf.geometries:
+        lines += ["", "Geometry in solution (Å)"]
+        lines += [
+            f"{s:<2} {x:13.6f} {y:13.6f} {z:13.6f}" for s, x, y, z in scf.geometries["solution"]
+        ]
+    return "\n".join(lines)
 
 
-def _geometry_lines(outcome: Outcome) -> list[str]:
-    if not outcome.geometries:
-        return []
-    atoms = outcome.geometries["solution"]
-    lines = [f"{symbol:<2} {x:13.6f} {y:13.6f} {z:13.6f}" for symbol, x, y, z in atoms]
-    return ["", "Geometry in solution (Å)", *lines]
+def _describe_solute(outcome: Outcome) -> str:
+    if outcome.n_electrons is None:
+        return f"{len(outcome.atoms.charges)} point charges"
+    chemistry = outcome.scf and outcome.scf.chemistry
+    method = f"{chemistry.xc}/{chemistry.basis}" if chemistry else "the file's density"
+    return f"{outcome.n_electrons:g} electrons, {method}"
 
 
 def _describe_solution(settings: Settings) -> str:

@@ -6,10 +6,22 @@ import json
 import sys
 from typing import Any
 
+from nlpbe_core._settings import Settings
 from nlpbe_core.cli._model_flags import add_model_flags, model_options
+from nlpbe_core.cli._outputs import Outputs, add_output_flags
 from nlpbe_core.cli._report import json_record, text_report
-from nlpbe_core.io._xyz import read_xyz
+from nlpbe_core.cli._solute_flags import add_solute_flags, given_cores
+from nlpbe_core.errors import InputError
+from nlpbe_core.io import Geometry, PointCharges, Wavefunction
 from nlpbe_core.jobs._chemistry import Chemistry
+from nlpbe_core.jobs._input import Source, job_for, read_source
+
+_SCF_FLAGS = ("spin", "basis", "xc", "density_fit", "max_cycle", "optimize")
+_MEANINGLESS = {
+    Geometry: ("a geometry, whose cores come with --basis", ("cores",)),
+    Wavefunction: ("a finished density, on which no SCF is run", _SCF_FLAGS),
+    PointCharges: ("point charges", (*_SCF_FLAGS, "cores", "fock", "auxbasis", "potential")),
+}
 
 
 def register(commands: Any) -> None:
@@ -17,49 +29,31 @@ def register(commands: Any) -> None:
     parser = commands.add_parser(
         "run",
         help="solvate one molecule",
-        description="Run an SCF in the gas phase and in solution, and report the solvation free "
-        "energy. Progress goes to standard error.",
+        description="Report a solvation energy. A geometry gets an SCF in the gas phase and one in "
+        "solution; a density or point charges are solvated as they are. Progress goes to standard "
+        "error.",
         allow_abbrev=False,
     )
     parser.set_defaults(command=run)
-    parser.add_argument("file", help="an XYZ file, in Å")
+    parser.add_argument("file", help="an XYZ, Molden or PQR file, or a PySCF checkpoint")
     parser.add_argument("--json", action="store_true", help="print one JSON object, in hartree")
     parser.add_argument("--quiet", "-q", action="store_true", help="show no progress")
     parser.add_argument(
         "--optimize",
         action="store_true",
+        default=None,
         help="relax the geometry in each phase first; needs the extra geomopt",
     )
-    add_chemistry_flags(parser)
+    add_solute_flags(parser)
     add_model_flags(parser)
-
-
-def add_chemistry_flags(parser: argparse.ArgumentParser) -> None:
-    """The flags behind `Chemistry`. One that is not given stays None."""
-    group, default = parser.add_argument_group("electronic structure"), Chemistry()
-    group.add_argument("--charge", type=int, metavar="N", help="net charge (default: 0)")
-    group.add_argument("--spin", type=int, metavar="N", help="unpaired electrons (default: 0)")
-    group.add_argument(
-        "--basis", metavar="NAME", help=f"with its ECPs, if it has any (default: {default.basis})"
-    )
-    group.add_argument("--xc", metavar="NAME", help=f"functional, or hf (default: {default.xc})")
-    group.add_argument(
-        "--density-fit",
-        action="store_true",
-        default=None,
-        help="fit the SCF's own integrals: much faster for large molecules",
-    )
-    group.add_argument(
-        "--max-cycle", type=int, metavar="N", help=f"most SCF cycles (default: {default.max_cycle})"
-    )
-    group.add_argument("--max-memory", type=float, metavar="MB", help="(default: PySCF's, 4000)")
+    add_output_flags(parser)
 
 
 def run(flags: argparse.Namespace) -> int:
     """Carry the command out."""
-    options, chemistry = model_options(flags), Chemistry.from_flags(vars(flags))
-    geometry = read_xyz(flags.file)
-    from nlpbe_core.jobs._scf import solvate
+    options, chemistry = model_options(vars(flags)), Chemistry.from_flags(vars(flags))
+    Settings.from_options(options)
+    outputs = Outputs(flags)
 
     def show(line: str) -> None:
         if not flags.quiet:
@@ -67,10 +61,26 @@ def run(flags: argparse.Namespace) -> int:
 
     # Whatever a library prints must not end up in the JSON.
     with contextlib.redirect_stdout(sys.stderr):
-        mol = chemistry.molecule(geometry.symbols, geometry.coordinates)
-        outcome = solvate(mol, chemistry, options, show, optimize=flags.optimize)
+        source = read_source(flags.file, flags.charge, given_cores(flags))
+        _refuse_meaningless(flags, source)
+        outcome = job_for(source, chemistry, optimize=bool(flags.optimize)).solve(options, show)
+    notes = getattr(source, "notes", ())
+    # The energy first, so that a full disk does not lose it.
     if flags.json:
-        print(json.dumps(json_record(flags.file, outcome), indent=2, allow_nan=False))
+        record = json_record(flags.file, outcome, notes, str(options.get("backend", "cpu")))
+        print(json.dumps(record, indent=2, allow_nan=False), flush=True)
     else:
-        print(text_report(flags.file, outcome))
+        print(text_report(flags.file, outcome, notes), flush=True)
+    for name in outputs.write(outcome):
+        show(f"Wrote {name}")
     return 0
+
+
+def _refuse_meaningless(flags: argparse.Namespace, source: Source) -> None:
+    content, names = _MEANINGLESS[type(source)]
+    for name in names:
+        if getattr(flags, name) is not None:
+            raise InputError(
+                f"--{name.replace('_', '-')} does not apply: {flags.file} holds {content}. "
+                "Leave the flag out."
+            )

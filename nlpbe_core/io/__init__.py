@@ -3,6 +3,7 @@
 from nlpbe_core.io._checkpoint import read_checkpoint
 from nlpbe_core.io._maps import write_cube, write_dx
 from nlpbe_core.io._molden import read_molden
+from nlpbe_core.io._plots import write_plot
 from nlpbe_core.io._pqr import PointCharges, read_pqr
 from nlpbe_core.io._wavefunction import Wavefunction
 from nlpbe_core.io._xyz import Geometry, read_xyz
@@ -17,4 +18,5 @@ __all__ = [
     "read_xyz",
     "write_cube",
     "write_dx",
+    "write_plot",
 ]

@@ -44,7 +44,7 @@ def write_cube(
             each is one number or three. By default the map is the grid's evenly spaced core, with
             the values on its points. Elsewhere they are interpolated linearly.
     """
-    caption, rows = _caption(title), _atom_rows(atoms)
+    caption, rows = _caption(title), atom_rows(atoms)
     even = resample(grid, field, origin, spacing, shape)
     values = _printable(even.values)
     with atomic_write(path) as stream:
@@ -103,7 +103,7 @@ def _caption(title: Any) -> str:
     return re.sub(r"[^ -~]", "?", " ".join(title.split()))[:_TITLE_LENGTH] or "Written by nlpbe"
 
 
-def _atom_rows(atoms: Any) -> HostArray:
+def atom_rows(atoms: Any) -> HostArray:
     """Atomic number, charge and position in bohr of each atom."""
     if atoms is None:
         return np.zeros((0, 5))

@@ -9,7 +9,7 @@ import re
 import stat
 import uuid
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -168,6 +168,22 @@ def read_start(path: FilePath, size: int) -> bytes:
     """The first bytes of a file, unpacked."""
     with _opened(file_name(path)) as stream:
         return stream.read(size)
+
+
+def check_outputs(outputs: Iterable[FilePath | None], inputs: Iterable[FilePath]) -> None:
+    """Refuse, before any work, files that cannot be written or that would replace one another."""
+    taken = dict.fromkeys(map(os.path.realpath, map(file_name, inputs)), "an input")
+    for name in (file_name(path) for path in outputs if path is not None):
+        target = os.path.realpath(name)
+        if target in taken:
+            raise InputError(f"{name} is also {taken[target]}. Give another name to write to.")
+        taken[target], folder = "another output", os.path.dirname(target)
+        if os.path.exists(target) and not os.path.isfile(target):
+            raise InputError(f"{name} is a folder or a device. Give the name of a file to write.")
+        if not os.path.isdir(folder) or not os.access(folder, os.W_OK):
+            raise InputError(
+                f"{name} cannot be written. Check that its folder exists and may be written to."
+            )
 
 
 @contextlib.contextmanager

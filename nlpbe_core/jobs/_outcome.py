@@ -1,29 +1,53 @@
 """What a whole calculation gives."""
 
 import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol
 
+from nlpbe_core._arrays import HostArray
 from nlpbe_core._settings import Settings
 from nlpbe_core.jobs._chemistry import Chemistry
 from nlpbe_core.medium._solution import Solution
 
+Progress = Callable[[str], None]
+
 
 @dataclasses.dataclass(frozen=True)
-class Outcome:
-    """The total energies, in hartree, the last solve and what led to them."""
+class ScfRecord:
+    """The two SCFs of a solute that was given as a geometry. Energies are in hartree."""
 
     chemistry: Chemistry
-    settings: Settings
-    backend: str
-    charge: float
-    n_electrons: float
     e_gas: float
     e_solvated: float
-    solution: Solution
-    warnings: tuple[str, ...]
-    # The relaxed geometries, as rows of (symbol, x, y, z) in Å, by "gas" and "solution".
+    # The orbital gradient in each cycle, by "gas" and "solution".
+    histories: dict[str, list[float]]
+    # The relaxed geometries, as rows of (symbol, x, y, z) in Å, by the same keys.
     geometries: dict[str, list[tuple[str, float, float, float]]] | None = None
 
     @property
     def dg_solvation(self) -> float:
         """The change of total energy from the gas phase."""
         return self.e_solvated - self.e_gas
+
+
+@dataclasses.dataclass(frozen=True)
+class Outcome:
+    """The last solve and what led to it. Point charges have no electrons and no Fock term."""
+
+    settings: Settings
+    solution: Solution
+    # A PySCF molecule or `PointCharges`.
+    atoms: Any
+    charge: float
+    warnings: tuple[str, ...]
+    n_electrons: float | None = None
+    # In the input's own order and normalisation of functions.
+    fock: HostArray | None = None
+    scf: ScfRecord | None = None
+
+
+class Job(Protocol):
+    """One solute, ready for any solution. What the next solution can reuse is kept."""
+
+    def solve(self, options: Mapping[str, Any], show: Progress) -> Outcome:
+        """Solvate it, with the keyword options of `NLPBE`."""

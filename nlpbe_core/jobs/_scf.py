@@ -1,59 +1,68 @@
 """An SCF in the gas phase, then one in solution."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from nlpbe_core.errors import ConvergenceError
+from nlpbe_core.io._xyz import Geometry
 from nlpbe_core.jobs._chemistry import Chemistry
 from nlpbe_core.jobs._optimize import atoms, relax
-from nlpbe_core.jobs._outcome import Outcome
+from nlpbe_core.jobs._outcome import Outcome, Progress, ScfRecord
 from nlpbe_core.pbe import NLPBE, pbe_for_scf
 from nlpbe_core.pbe._gradients import check_has_forces
 
-Progress = Callable[[str], None]
+
+class ScfJob:
+    """The solvation free energy at the given geometry, or between the two relaxed ones."""
+
+    def __init__(self, geometry: Geometry, chemistry: Chemistry, optimize: bool) -> None:
+        self._chemistry, self._optimize = chemistry, optimize
+        self._mol = chemistry.molecule(geometry.symbols, geometry.coordinates)
+        self._gas = self._last = chemistry.scf(self._mol)
+        self._gas_history: list[float] = []
+        self._solvent = NLPBE(self._mol)
+
+    def solve(self, options: Mapping[str, Any], show: Progress) -> Outcome:
+        """The gas phase runs once. Each solvated SCF starts from the last one's orbitals."""
+        mol, solvent = self._mol, self._solvent._with_only(options)
+        solvent._check_geometry()  # a missing radius or a small box should not wait for an SCF
+        if self._optimize:
+            check_has_forces(solvent)
+        if not self._gas_history:
+            show(f"Gas phase: {mol.natm} atoms, {mol.nao_nr()} basis functions")
+            if self._optimize:
+                self._gas = relax(self._gas, "gas phase", show)
+            self._gas_history = converge(self._gas, "gas phase", show)
+        show("Solution:")
+        if self._optimize:
+            # From the given geometry again: a zwitterion, say, does not survive the gas phase.
+            solvated = relax(pbe_for_scf(self._chemistry.scf(mol), solvent), "solution", show)
+        else:
+            solvated = pbe_for_scf(self._last, solvent)
+        history = converge(solvated, "solution", show)
+        self._last, gas = solvated, self._gas
+        geometries = {"gas": atoms(gas.mol), "solution": atoms(solvated.mol)}
+        assert solvent.result is not None
+        return Outcome(
+            solvent._current_setup().settings,
+            solvent.result,
+            solvated.mol,
+            charge=mol.charge,
+            warnings=tuple(solvent._doubts()),
+            n_electrons=mol.nelectron,
+            fock=solvent.v,
+            scf=ScfRecord(
+                self._chemistry,
+                float(gas.e_tot),
+                float(solvated.e_tot),
+                {"gas": self._gas_history, "solution": history},
+                geometries if self._optimize else None,
+            ),
+        )
 
 
-def solvate(
-    mol: Any,
-    chemistry: Chemistry,
-    options: Mapping[str, Any],
-    show: Progress,
-    *,
-    optimize: bool = False,
-) -> Outcome:
-    """The solvation free energy of `mol` at its geometry, or between its two relaxed ones."""
-    gas, solvent = chemistry.scf(mol), NLPBE(mol, **options)
-    solvent._check_geometry()  # a missing radius or a small box should not wait for the gas phase
-    show(f"Gas phase: {mol.natm} atoms, {mol.nao_nr()} basis functions")
-    if optimize:
-        check_has_forces(solvent)
-        gas = relax(gas, "gas phase", show)
-    gas = converge(gas, "gas phase", show)
-    show("Solution:")
-    if optimize:
-        # From the given geometry again: a zwitterion, say, does not survive the gas phase.
-        solvated = relax(pbe_for_scf(chemistry.scf(mol), solvent), "solution", show)
-    else:
-        solvated = pbe_for_scf(gas, solvent)
-    solvated = converge(solvated, "solution", show)
-    setup, solution = solvent._current_setup(), solvent.result
-    assert solution is not None
-    return Outcome(
-        chemistry=chemistry,
-        settings=setup.settings,
-        backend=str(solvent.backend),
-        charge=mol.charge,
-        n_electrons=mol.nelectron,
-        e_gas=float(gas.e_tot),
-        e_solvated=float(solvated.e_tot),
-        solution=solution,
-        warnings=tuple(solvent._doubts()),
-        geometries={"gas": atoms(gas.mol), "solution": atoms(solvated.mol)} if optimize else None,
-    )
-
-
-def converge(mf: Any, label: str, show: Progress) -> Any:
-    """Run an SCF from the orbitals that it has, if any, and raise if it does not converge."""
+def converge(mf: Any, label: str, show: Progress) -> list[float]:
+    """Run an SCF from the orbitals that it has, if any. Returns each cycle's orbital gradient."""
     gradients: list[float] = []
 
     def report(state: dict[str, Any]) -> None:
@@ -70,4 +79,4 @@ def converge(mf: Any, label: str, show: Progress) -> Any:
             "or raise --max-cycle.",
             tuple(gradients),
         )
-    return mf
+    return gradients or [0.0]  # one electron takes no cycles

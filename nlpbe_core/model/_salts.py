@@ -19,6 +19,21 @@ ANIONS = {
 }  # fmt: skip
 
 
+def mixture_ions(text: str) -> list[Ion]:
+    """The ions of salts written as "NaCl:0.15,MgCl2:0.01", in mol/L."""
+    ions = []
+    for item in str(text).split(","):
+        formula, _, amount = item.partition(":")
+        try:
+            concentration = float(amount)
+        except ValueError:
+            raise InputError(
+                f"The salt {text!r} cannot be read. Give a formula and mol/L, as in MgCl2:0.1."
+            ) from None
+        ions += salt_ions(formula, concentration)
+    return ions
+
+
 def salt_ions(formula: str, concentration: float) -> list[Ion]:
     """The two ions of a fully dissociated salt such as "MgCl2" or "(NH4)2SO4"."""
     concentration = _checks.number(f"The concentration of {formula}", concentration, at_least=0)

@@ -24,3 +24,11 @@ def xyz_file(folder, *atoms, name="solute.xyz"):
     path = folder / name
     path.write_text("\n".join([str(len(atoms)), "title", *atoms, ""]))
     return path
+
+
+def pqr_file(folder, *atoms, name="solute.pqr"):
+    """Atoms are (x, y, z, charge, radius)."""
+    path = folder / name
+    lines = [f"ATOM {n} X RES 1 {' '.join(map(str, atom))}\n" for n, atom in enumerate(atoms, 1)]
+    path.write_text("".join(lines))
+    return path

@@ -1,6 +1,7 @@
 """`nlpbe run` on an XYZ file."""
 
 import json
+import math
 import os
 import re
 import subprocess
@@ -73,6 +74,10 @@ def test_warnings_reach_the_user_and_the_record(capsys, tmp_path):
         (["--ions", "2:0.1"], "--ions cannot read"),
         (["--ions", "2:0.1:4"], "not neutral"),
         (["--radii", "O:2"], "--radii cannot read"),
+        (["--salt", "MgCl2"], "formula and mol/L"),
+        (["--salt", "NaCl:0.1", "--cb", "1"], "either --cb or --salt"),
+        (["--cb", "-1e-3"], "cb must be at least 0"),
+        (["--cores", "O=2"], "--cores does not apply"),
         (["--charge", "1"], "9 electrons.*--spin"),
         (["--charge", "10"], "no electrons"),
         (["--spin", "-2"], "spin must be"),
@@ -111,3 +116,21 @@ def test_help_needs_no_heavy_import_and_no_unicode_console():
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, env=environment)
     assert (done.returncode, done.stderr) == (0, b"")
     assert b"--stern-mol" in done.stdout
+
+
+def test_named_salts_add_up(capsys):
+    flags = ["--xc=hf", "--basis=sto-3g", "--salt", "mgcl2:0.1", "--salt", "NaCl:0.2"]
+    ions = run_json(capsys, WATER, *flags)["settings"]["ions"]
+    assert ions == [[2, 0.1, 4.28], [-1, 0.2, 3.32], [1, 0.2, 3.58], [-1, 0.2, 3.32]]
+
+
+def test_optimize_relaxes_both_phases(capsys, tmp_path):
+    path = xyz_file(tmp_path, "F 0 0 0", "H 0 0 1.05")
+    record = run_json(capsys, path, "--xc=hf", "--basis=6-31g", "--cb=0.1", "--optimize")
+    gas, solution = (
+        math.dist(*(atom[1:] for atom in record["geometries"][phase]))
+        for phase in ("gas", "solution")
+    )
+    assert gas == pytest.approx(0.921, abs=1e-3)  # the textbook HF/6-31G value
+    assert 5e-4 < solution - gas < 0.01
+    assert record["dg_solvation"] < 0

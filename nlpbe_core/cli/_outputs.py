@@ -1,0 +1,86 @@
+"""The files that `nlpbe run` can write: maps, the Fock term and a plot."""
+
+import argparse
+import os
+from typing import NamedTuple
+
+import numpy as np
+
+from nlpbe_core import _checks
+from nlpbe_core.errors import InputError
+from nlpbe_core.io._maps import write_cube, write_dx
+from nlpbe_core.io._plots import check_picture_name, plot_solution
+from nlpbe_core.io._text import atomic_write, check_outputs
+from nlpbe_core.jobs._outcome import Outcome
+
+FIELDS = ("phi_tot", "phi_pol", "rho_pol", "rho_ions")
+
+
+def add_output_flags(parser: argparse.ArgumentParser) -> None:
+    """The flags behind `Outputs`."""
+    group = parser.add_argument_group("files to write")
+    for flag, kind in (("--cube", "Gaussian cube"), ("--dx", "OpenDX")):
+        group.add_argument(
+            flag,
+            action="append",
+            default=[],
+            metavar="FIELD[=FILE]",
+            help=f"one of {', '.join(FIELDS)} in {kind} format; may be repeated",
+        )
+    group.add_argument(
+        "--map-spacing", type=float, metavar="Å", help="of those maps (default: the grid's)"
+    )
+    group.add_argument("--fock", metavar="FILE.npy", help="the Fock term, in the input's AO order")
+    group.add_argument(
+        "--plot", metavar="FILE.png", help="slices of the fields, and the convergence history"
+    )
+
+
+class _Map(NamedTuple):
+    kind: str
+    field: str
+    path: str
+
+
+class Outputs:
+    """The files that were asked for. They are checked now, so that no calculation is wasted."""
+
+    def __init__(self, flags: argparse.Namespace) -> None:
+        self._maps = [
+            _map(kind, request, flags.file)
+            for kind in ("cube", "dx")
+            for request in getattr(flags, kind)
+        ]
+        self._fock, self._plot, self._spacing = flags.fock, flags.plot, flags.map_spacing
+        if self._spacing is not None:
+            _checks.number("--map-spacing", self._spacing, at_least=0.01, unit="Å")
+        if self._plot is not None:
+            check_picture_name(self._plot)
+        check_outputs([*(each.path for each in self._maps), self._fock, self._plot], [flags.file])
+
+    def write(self, outcome: Outcome) -> list[str]:
+        """Write them all, and return their names."""
+        solution, spacing = outcome.solution, self._spacing
+        if self._fock is not None:
+            with atomic_write(self._fock, binary=True) as stream:
+                np.save(stream, np.asarray(outcome.fock))
+        for kind, name, path in self._maps:
+            grid, field, title = solution.grid, getattr(solution, name), f"{name}, by nlpbe"
+            if kind == "cube":
+                write_cube(path, grid, field, atoms=outcome.atoms, title=title, spacing=spacing)
+            else:
+                write_dx(path, grid, field, title=title, spacing=spacing)
+        if self._plot is not None:
+            histories = outcome.scf.histories if outcome.scf else None
+            plot_solution(self._plot, solution, outcome.atoms, histories)
+        return list(filter(None, [self._fock, *(each.path for each in self._maps), self._plot]))
+
+
+def _map(kind: str, request: str, input_path: str) -> _Map:
+    name, _, path = request.partition("=")
+    try:
+        field = _checks.choice("field", name, FIELDS)
+    except InputError as error:
+        raise InputError(f"{error} Write it as in --{kind} phi_tot=potential.{kind}.") from None
+    stem = os.path.splitext(os.path.basename(input_path).removesuffix(".gz"))[0]
+    return _Map(kind, field, os.path.expanduser(path) or f"{stem}_{field}.{kind}")

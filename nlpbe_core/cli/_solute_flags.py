@@ -1,0 +1,43 @@
+"""The flags that describe the solute and its SCF."""
+
+import argparse
+from typing import Any
+
+from nlpbe_core.cli._model_flags import by_atom
+from nlpbe_core.jobs._chemistry import Chemistry
+
+
+def add_solute_flags(parser: argparse.ArgumentParser, **per_file: Any) -> None:
+    """One that is not given stays None. `per_file` changes how charge and spin are read."""
+    group, default = parser.add_argument_group("solute"), Chemistry()
+    each = {"type": int, "metavar": "N", **per_file}
+    group.add_argument(
+        "--charge", help="net charge of an XYZ file (default: 0); others must have it", **each
+    )
+    group.add_argument(
+        "--cores",
+        action="append",
+        metavar="ATOM=N,...",
+        help="electrons in the ECP cores of a Molden file, as in I=28,3=46 (default: found)",
+    )
+    group.add_argument("--max-memory", type=float, metavar="MB", help="(default: PySCF's, 4000)")
+    group = parser.add_argument_group("SCF, for XYZ files")
+    group.add_argument("--spin", help="unpaired electrons (default: 0)", **each)
+    group.add_argument(
+        "--basis", metavar="NAME", help=f"with its ECPs, if it has any (default: {default.basis})"
+    )
+    group.add_argument("--xc", metavar="NAME", help=f"functional, or hf (default: {default.xc})")
+    group.add_argument(
+        "--density-fit",
+        action="store_true",
+        default=None,
+        help="fit the SCF's own integrals: much faster for large molecules",
+    )
+    group.add_argument(
+        "--max-cycle", type=int, metavar="N", help=f"most SCF cycles (default: {default.max_cycle})"
+    )
+
+
+def given_cores(flags: argparse.Namespace) -> dict[str | int, Any] | None:
+    """--cores, as `read_molden` takes it."""
+    return by_atom("--cores", flags.cores, int, "I=28,3=46") if flags.cores else None

@@ -1,0 +1,57 @@
+"""From a file of any kind that we read to the job that solvates it."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+from nlpbe_core.errors import InputError
+from nlpbe_core.io import (
+    Geometry,
+    PointCharges,
+    Wavefunction,
+    read_checkpoint,
+    read_molden,
+    read_pqr,
+    read_xyz,
+)
+from nlpbe_core.io._formats import detect_format
+from nlpbe_core.io._text import FilePath, file_name
+from nlpbe_core.jobs._chemistry import Chemistry
+from nlpbe_core.jobs._outcome import Job
+
+Source: TypeAlias = Geometry | Wavefunction | PointCharges
+
+# The charges in a PQR file are rounded.
+_CHARGE_ROUNDING = 0.05
+
+
+def read_source(path: FilePath, charge: int | None, cores: Mapping[Any, int] | None) -> Source:
+    """What the file holds. One that fixes its own charge must have the `charge` given."""
+    kind = detect_format(path)
+    if kind == "molden":
+        return read_molden(path, cores=cores, charge=charge)
+    if kind == "xyz":
+        return read_xyz(path)
+    source = read_pqr(path) if kind == "pqr" else read_checkpoint(path)
+    found = source.charges.sum() if isinstance(source, PointCharges) else source.mol.charge
+    if charge is not None and abs(found - charge) > _CHARGE_ROUNDING:
+        raise InputError(
+            f"{file_name(path)}: its net charge is {found:+g}, not the {charge:+d} that was given. "
+            "Leave the charge out, or check the file."
+        )
+    return source
+
+
+def job_for(source: Source, chemistry: Chemistry, *, optimize: bool = False) -> Job:
+    """A geometry gets two SCFs; a density or point charges, one solve."""
+    # Imported here, since two of the three bring in PySCF.
+    if isinstance(source, PointCharges):
+        from nlpbe_core.jobs._charges import ChargesJob
+
+        return ChargesJob(source, chemistry.max_memory)
+    if isinstance(source, Wavefunction):
+        from nlpbe_core.jobs._single_shot import SingleShotJob
+
+        return SingleShotJob(source, chemistry.max_memory)
+    from nlpbe_core.jobs._scf import ScfJob
+
+    return ScfJob(source, chemistry, optimize)

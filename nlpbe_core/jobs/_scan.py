@@ -1,0 +1,132 @@
+"""Many solutes in many solutions."""
+
+import contextlib
+import math
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from nlpbe_core.errors import InputError, NLPBEError
+from nlpbe_core.io._plots import check_picture_name
+from nlpbe_core.io._text import FilePath, check_outputs
+from nlpbe_core.jobs._input import Source, read_source
+from nlpbe_core.jobs._scan_plan import Plan, Solute
+from nlpbe_core.jobs._scan_plot import plot_scan
+from nlpbe_core.jobs._scan_table import ScanRow, ScanTable, row_key
+from nlpbe_core.jobs._scan_work import Task, describe, finished_rows, worker_count
+
+
+def scan(
+    files: FilePath | Iterable[FilePath],
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    output: FilePath | None = None,
+    plot: FilePath | None = None,
+    executor: Any = None,
+    progress: bool = False,
+    **options: Any,
+) -> list[ScanRow]:
+    """Solvate each file at each combination of the varied options.
+
+    A solute that fails gives rows with its error, and the scan goes on.
+
+    Args:
+        files: XYZ, Molden or PQR files, or PySCF checkpoints.
+        vary: lists of values by option, such as `{"cb": [0, 0.1, 1]}`.
+        output: a CSV file that receives each row as it finishes. If it exists, the scan resumes.
+        plot: a picture of the curves, as PNG, SVG or PDF.
+        executor: a `concurrent.futures` executor or a Dask client; by default, this thread.
+        progress: show a progress bar on standard error.
+        **options: those of `NLPBE`; `salt`, as in "MgCl2:0.1"; `cores`, for Molden files;
+            `max_memory`; and for XYZ files `basis`, `xc`, `density_fit`, `max_cycle`, `charge` and
+            `spin`. The last two may be lists, with one value a file.
+    """
+    from tqdm import tqdm
+
+    if not isinstance(vary, Mapping | None):
+        raise InputError(f"vary must map options to values, as in {{'cb': [0, 1]}}, not {vary!r}.")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(f"executor must be an Executor or a Dask client, not {executor!r}.")
+    plan = Plan(files, vary or {}, options)
+    check_outputs([output, plot], [solute.path for solute in plan.solutes])
+    if plot is not None:
+        check_picture_name(plot)
+    table = None if output is None else ScanTable(output, plan.varied)
+    rows = {row_key(row): row for row in table.read()} if table else {}
+    blanks = [[_blank(solute, point) for point in plan.points] for solute in plan.solutes]
+    missing = [[row for row in curve if not _is_known(row, rows, output)] for curve in blanks]
+    if table:
+        table.write(rows.values())
+
+    total, curves = len(plan.solutes) * len(plan.points), _curves(plan, missing, executor)
+    known = total - sum(map(len, missing))
+    with (
+        tqdm(total=total, initial=known, unit="row", disable=not progress) as bar,
+        contextlib.closing(finished_rows(curves, executor)) as finished,
+    ):
+        for row in finished:
+            rows[row_key(row)] = row
+            if table:
+                table.append(row)
+            bar.update()
+    result = [rows.pop(row_key(row)) for curve in blanks for row in curve]
+    if table:
+        table.write([*result, *rows.values()])  # those left are an earlier, wider scan's
+    if plot is not None:
+        plot_scan(plot, result)
+    return result
+
+
+def _blank(solute: Solute, point: Mapping[str, Any]) -> ScanRow:
+    return ScanRow(
+        file=solute.name, point=dict(point), settings=solute.settings, checksum=solute.checksum
+    )
+
+
+def _is_known(wanted: ScanRow, rows: Mapping[Any, ScanRow], output: FilePath | None) -> bool:
+    """Whether the table holds this row. A failed one is tried again; another is never replaced."""
+    row = rows.get(row_key(wanted))
+    if row is None or row.e_solvent is None:
+        return False
+    if row.settings.lower() != wanted.settings.lower():
+        change = f"with the settings {row.settings}, not {wanted.settings}"
+    elif wanted.checksum and row.checksum.lower() != wanted.checksum:
+        change = "from before that file was changed"
+    else:
+        return True
+    raise InputError(
+        f"{output} has results for {row.file} {change}. Name another output file, or delete "
+        "those rows."
+    )
+
+
+def _curves(
+    plan: Plan, missing: Sequence[Sequence[ScanRow]], executor: Any
+) -> Iterator[Iterator[Task]]:
+    """One curve a solute, cut into pieces if there would be idle workers."""
+    pieces = max(worker_count(executor) // max(sum(map(bool, missing)), 1), 1)
+    for solute, rows in zip(plan.solutes, missing, strict=True):
+        if not rows:
+            continue
+        # Read here, as workers need not share our file system.
+        source: Source | str
+        try:
+            source = read_source(solute.path, solute.charge, plan.cores)
+        except NLPBEError as error:
+            source = describe(error)
+        size, name = math.ceil(len(rows) / pieces), uuid.uuid4().hex
+        for start in range(0, len(rows), size):
+            piece = rows[start : start + size]
+            yield iter(
+                [
+                    Task(
+                        row,
+                        source,
+                        solute.chemistry,
+                        plan.options_at(row.point),
+                        name,
+                        row is piece[-1],
+                    )
+                    for row in piece
+                ]
+            )

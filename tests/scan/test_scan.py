@@ -1,0 +1,183 @@
+"""What a scan computes, and its table."""
+
+import csv
+import re
+from pathlib import Path
+
+import pytest
+
+from nlpbe_core import InputError
+from nlpbe_core.cli._scan import _values
+from nlpbe_core.jobs import _scan_work, scan
+from nlpbe_core.medium._sampled import SampledCavity
+from nlpbe_core.pbe import NLPBE, _setup, pbe_for_scf
+from nlpbe_core.units import KCAL_PER_HARTREE
+from tests.cli.support import EXAMPLES, run, xyz_file
+from tests.io.molden_writer import scf_text, solved
+from tests.molecules import molecule
+
+CURVE = {"cb": [0, 0.01, 1]}
+
+
+def table(name="scan.csv"):
+    with open(name, encoding="utf-8", newline="") as stream:
+        return list(csv.DictReader(stream))
+
+
+def calls_to(monkeypatch, owner, name):
+    calls, original = [], getattr(owner, name)
+
+    def counted(*args, **kwargs):
+        calls.append(args)
+        return original(*args, **kwargs)
+
+    monkeypatch.setattr(owner, name, counted)
+    return calls
+
+
+def test_salt_curve_of_an_ion(ions, monkeypatch):
+    cavities = calls_to(monkeypatch, SampledCavity, "__init__")
+    energies = [row.e_solvent * KCAL_PER_HARTREE for row in scan(ions[0], CURVE)]
+    assert energies == pytest.approx([-59.8664, -59.9284, -59.9959], abs=0.015)
+    assert energies[2] - energies[0] == pytest.approx(-0.1295, abs=0.003)
+    assert len(cavities) == 1
+
+
+def test_rows_equal_separate_calculations(tmp_path, monkeypatch):
+    mf, path = solved(), tmp_path / "water.molden"
+    path.write_text(scf_text(mf))
+    fits, cavities = (calls_to(monkeypatch, _setup, name) for name in ("_new_fit", "new_medium"))
+    rows = scan(path, {"cb": [0.1, 1], "stern_mol": [0.2, 0.6], "solvent": ["Water", "DMSO"]})
+    assert (len(rows), len(fits), len(cavities)) == (8, 1, 2)
+    for row in rows[1::3]:
+        expected = NLPBE(mf.mol, **row.point).kernel(mf.make_rdm1())[0]
+        assert row.e_solvent == pytest.approx(expected, abs=1e-10)
+
+
+def test_command_with_charges_and_failures(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    fluoride = xyz_file(tmp_path, "F 0 0 0", name="$f$.xyz").name
+    iron = xyz_file(tmp_path, "Fe 0 0 0", name="iron.xyz").name
+    files = [fluoride, iron, "absent.xyz", EXAMPLES / "water.xyz"]
+    flags = ["--charge", "-1,0,0,0", "--xc=hf", "--basis=6-31g", "--salt", "NaCl:0.1", "MgCl2:0.1"]
+    status, output, errors = run(capsys, "scan", *files, *flags, "--plot", "scan.svg")
+    assert (status, output) == (1, "4 of 8 rows succeeded; they are in scan.csv\n")
+    assert "8/8" in errors
+    rows = table()
+    assert [bool(row["error"]) for row in rows] == [False] * 2 + [True] * 4 + [False] * 2
+    assert "radii" in rows[2]["error"]
+    assert (rows[2]["e_solvent"], rows[1]["salt"]) == ("", "MgCl2:0.1")
+    gas = molecule("F 0 0 0", "6-31g", charge=-1).RHF().run()
+    solvent = NLPBE(gas.mol, ions=[(2, 0.1, 4.28), (-1, 0.2, 3.32)])
+    expected = pbe_for_scf(gas, solvent).kernel() - gas.e_tot
+    assert float(rows[1]["dg_solvation"]) == pytest.approx(expected, abs=1e-8)
+    assert float(rows[1]["dg_solvation_kcal"]) == pytest.approx(expected * 627.5095, abs=1e-4)
+    assert "f" in Path("scan.svg").read_text()
+
+
+def test_names_stay_text_and_come_back_as_they_were(ions, monkeypatch):
+    first = scan(ions, output="scan.csv", plot="scan.png")
+    assert [row["file"] for row in table()] == ["anion.pqr", "'=1+1.pqr", "''cation.pqr"]
+    assert float(table()[0]["e_solvent"]) == first[0].e_solvent
+    computed = calls_to(monkeypatch, _scan_work, "compute")
+    assert scan(ions, output="scan.csv") == first
+    assert not computed
+
+
+def as_spreadsheet(text):
+    rows = list(csv.reader(text.splitlines()))
+    cells = [[re.sub(r"^(-?\d+)\.(\d+)$", r"\1,\2", cell) for cell in row] for row in rows]
+    return "\n".join(";".join('"' + c.replace('"', '""') + '"' for c in row) for row in cells)
+
+
+@pytest.mark.parametrize(
+    ("resave", "recomputed"),
+    [
+        (lambda text: text.encode("utf-16"), 0),
+        (lambda text: ("\n" + text.replace("\n", "\r\n\r\n") + ",,,\n").encode("utf-8-sig"), 0),
+        (lambda text: as_spreadsheet(text).encode(), 0),
+        (lambda text: text.replace("e_solvent", "E_Solvent").encode(), 0),
+        (lambda text: text[:-2].encode(), 1),
+        (lambda text: text[:-50].encode(), 1),
+    ],
+    ids=["utf-16", "blank rows", "semicolons", "case", "cut at the end", "cut in a row"],
+)
+def test_table_resumes_however_it_was_saved(ions, monkeypatch, resave, recomputed):
+    first, path = scan(ions[0], CURVE, output="scan.csv"), Path("scan.csv")
+    path.write_bytes(resave(path.read_text()))
+    computed = calls_to(monkeypatch, _scan_work, "compute")
+    again = scan(ions[0], CURVE, output=path)
+    assert [row.e_solvent for row in again] == pytest.approx([row.e_solvent for row in first])
+    assert (len(computed), len(table())) == (recomputed, 3)
+
+
+def test_format_version_1_opens(ions, monkeypatch):
+    Path("old.csv").write_text(
+        "file,cb,charge,e_solvent,dg_solvation,e_solvent_kcal,dg_solvation_kcal,warnings,error,"
+        "settings,checksum,format_version\n"
+        'gone.pqr,0.5,-1.0,-0.125,,-78.438684,,,,"{""eps"": 40.0}",sha256:0123456789abcdef,1\n'
+    )
+    (row,) = scan("gone.pqr", {"cb": [0.5]}, output="old.csv", eps=40)
+    assert (row.charge, row.e_solvent, row.dg_solvation) == (-1, -0.125, None)
+
+
+def test_later_scan_adds_rows_and_retries_failures(ions, monkeypatch):
+    assert scan([ions[0], "late.pqr"], {"cb": [0]}, output="scan.csv")[1].error
+    Path(ions[1]).rename("late.pqr")
+    computed = calls_to(monkeypatch, _scan_work, "compute")
+    scan("late.pqr", {"cb": [0, 1]}, output="scan.csv")
+    assert len(computed) == 2
+    assert [(row["file"], row["error"]) for row in table()] == [
+        ("late.pqr", ""), ("late.pqr", ""), ("anion.pqr", ""),
+    ]  # fmt: skip
+
+
+def test_results_and_foreign_files_are_never_replaced(ions):
+    scan(ions[0], {"cb": [0]}, output="scan.csv")
+    before = Path("scan.csv").read_text()
+    Path("newer.csv").write_text(before.replace(",1\n", ",2\n"))
+    for output, vary, options, message in [
+        ("scan.csv", {"cb": [0]}, {"eps": 40}, "with the settings"),
+        ("scan.csv", {"eps": [40]}, {}, "not the table of a scan over eps"),
+        ("newer.csv", {"cb": [0]}, {}, "format version 2"),
+        (ions[1], {"cb": [0]}, {}, "not the table"),
+        (ions[0], {"cb": [0]}, {}, "also an input"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            scan(ions[0], vary, output=output, **options)
+    Path(ions[1]).replace(ions[0])
+    with pytest.raises(InputError, match="before that file was changed"):
+        scan(ions[0], {"cb": [0]}, output="scan.csv")
+    assert Path("scan.csv").read_text() == before
+
+
+@pytest.mark.parametrize(
+    ("vary", "options", "message"),
+    [
+        ({"cb": [0, 5]}, {}, "close packing"),
+        ({"cb": []}, {}, "one or more values"),
+        ({"cb": 0.1}, {}, "must be a list"),
+        ({"stern": [0]}, {}, "Did you mean 'stern_mol'"),
+        ({"solver": ["sc"]}, {}, "cannot vary solver"),
+        ({"cb": [0]}, {"cb": 1}, "both varied and fixed"),
+        ({"cb": [1]}, {"salt": "KCl:1"}, "either cb or salt"),
+        ({"eps": range(1, 1000), "T": range(1, 1000)}, {}, "the limit is 1,000,000"),
+        ({}, {"bases": "sto-3g"}, "Did you mean 'basis'"),
+        ({}, {"charge": [0, 1]}, "2 values for 3 files"),
+        ({}, {"plot": "a.csv"}, "must end in"),
+        ({}, {"executor": 2}, "executor must be"),
+        ([0, 1], {}, "vary must map"),
+    ],
+)
+def test_bad_scans_are_refused_before_any_row(ions, vary, options, message):
+    with pytest.raises(InputError, match=message):
+        scan(ions, vary, output="scan.csv", **options)
+    assert not Path("scan.csv").exists()
+
+
+def test_lists_of_values():
+    assert _values("cb", ["0,0.1", "1"], float) == [0, 0.1, 1]
+    names = ["water", "1,2-dichloroethane", "N,N-dimethylformamide", "ccl4", "nitromethane"]
+    assert _values("solvent", [",".join(names)], str) == names
+    with pytest.raises(InputError, match="files before the options"):
+        _values("cb", ["0", "a.xyz"], float)
