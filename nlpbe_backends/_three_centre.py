@@ -7,10 +7,10 @@ with Schwarz screening, and never held.
 from typing import Any
 
 import numpy as np
-from pyscf import df, lib
+from pyscf import df
 
 from nlpbe_core._arrays import HostArray
-from nlpbe_core.pbe._direct import DirectThreeCentre, like_orbitals
+from nlpbe_core.pbe._direct import DirectThreeCentre, like_orbitals, pair_matrices, pair_weights
 from nlpbe_core.pbe._fitting_set import shell_range
 
 # Matrices of the density's size that a contraction and its caller hold at once.
@@ -49,7 +49,7 @@ class _Stored:
         self._tensor = df.incore.aux_e2(mol, auxmol, aosym="s2ij", shls_slice=everything)
 
     def project(self, densities: HostArray) -> HostArray:
-        return lib.pack_tril(densities * (2 - np.eye(densities.shape[-1]))) @ self._tensor
+        return pair_weights(densities) @ self._tensor
 
     def expand(self, coefficients: HostArray) -> HostArray:
-        return lib.unpack_tril(coefficients @ self._tensor.T)
+        return pair_matrices(coefficients @ self._tensor.T)

@@ -1,7 +1,9 @@
 """The `cpu` backend: NumPy for the fields, libcint for the integrals, AMGCL for multigrid."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
+
+import numpy as np
 
 from nlpbe_backends.amgcl._cycles import native_cycles
 from nlpbe_core._arrays import Array, HostArray
@@ -16,6 +18,21 @@ class CpuBackend(Backend):
     A backend for another array library can inherit the integrals, and pass its own namespace and
     device to this constructor.
     """
+
+    def sphere_product(
+        self,
+        axes: Sequence[HostArray],
+        centres: HostArray,
+        radii: HostArray,
+        delta: float,
+        tapered: bool,
+    ) -> Array | None:
+        """For NumPy only: a backend that inherits from this one keeps its fields on its device."""
+        if self.xp is not np:
+            return None
+        from nlpbe_backends._sphere_product import sphere_product
+
+        return sphere_product(axes, centres, radii, delta, tapered)
 
     def three_centre(self, mol: Any, auxmol: Any, max_memory: float) -> ThreeCentreIntegrals:
         """As many integrals as fit in `max_memory` MB are kept; the rest are recomputed."""

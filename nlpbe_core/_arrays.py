@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeAlias, cast
 
@@ -14,6 +15,8 @@ Array: TypeAlias = Any
 
 HostArray: TypeAlias = NDArray[np.float64]
 Block: TypeAlias = tuple[slice, ...]
+
+_CACHED_POINTS = 15_000
 
 
 class ArraySpace:
@@ -53,6 +56,25 @@ class ArraySpace:
 
         return self.upload(erfc(self.to_host(array)))
 
+    def sphere_product(
+        self,
+        axes: Sequence[HostArray],
+        centres: HostArray,
+        radii: HostArray,
+        delta: float,
+        tapered: bool,
+    ) -> Array | None:
+        """A fused kernel for the cavity's product over spheres; None for the portable one."""
+        return None
+
+    def slabs(self, shape: tuple[int, ...]) -> list[slice]:
+        """Pieces of a field's first axis, for long chains of pointwise operations.
+
+        NumPy makes one pass over memory for each, and is quicker on pieces that stay in the cache.
+        """
+        rows = max(_CACHED_POINTS // math.prod(shape[1:]), 1) if self.xp is np else shape[0]
+        return [slice(start, min(start + rows, shape[0])) for start in range(0, shape[0], rows)]
+
     def memory_bytes(self) -> float:
         """The size of the memory that holds the fields."""
         limits = [math.inf]
@@ -66,6 +88,9 @@ class ArraySpace:
 
 def add_to_block(field: Array, block: Block, values: Array) -> Array:
     """`field[block] += values`, in place where the library allows it. Use the return value."""
+    if isinstance(field, np.ndarray):  # spares small blocks the general route's overhead
+        field[block] += values
+        return field
     from array_api_extra import at
 
     return at(field, block).add(values)

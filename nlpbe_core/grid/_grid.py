@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from nlpbe_core import _checks
-from nlpbe_core._arrays import HostArray
+from nlpbe_core._arrays import Block, HostArray
 from nlpbe_core.errors import InputError, NLPBEWarning
 from nlpbe_core.grid._axis import STENCIL_REACH, Axis
 from nlpbe_core.model._cavity import DEFAULT_DELTA, Cavity
@@ -193,6 +193,21 @@ def following(grid: Grid, old: Cavity, new: Cavity) -> Grid:
         for line, shift in zip(grid._lines, after - before, strict=True)
     )
     return replace(grid, _lines=lines)
+
+
+def whole(grid: Grid) -> Block:
+    """The block of all nodes."""
+    return tuple(slice(0, count) for count in grid.shape)
+
+
+def block_around(grid: Grid, cavity: Cavity, gap: float, extra: int = 0) -> Block:
+    """The nodes within `gap` bohr of the spheres' bounding box, and `extra` more on each side."""
+    reach, block = cavity.radii_bohr[:, None] + gap, []
+    lows, highs = (cavity.centres_bohr - reach).min(0), (cavity.centres_bohr + reach).max(0)
+    for nodes, low, high in zip(grid.axes, lows, highs, strict=True):
+        start, stop = np.searchsorted(nodes, [low, high]).tolist()
+        block.append(slice(max(start - extra, 0), min(max(stop, start + 1) + extra, len(nodes))))
+    return tuple(block)
 
 
 def source_bounds(grid: Grid) -> HostArray:

@@ -1,45 +1,87 @@
-"""The exact inverse of (K[1] + kappa^2 volumes) / 4 pi, by fast diagonalisation.
+"""Functions of the Laplacian, by fast diagonalisation.
 
 K[1] is a sum of three one-dimensional operators, so the eigenvectors of each axis diagonalise it:
-one small eigenproblem an axis, then six matrix products a solve, for any number of points.
+one small eigenproblem an axis, then three matrix products each way, for any number of points.
 """
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlpbe_core._arrays import Array, ArraySpace
-from nlpbe_core.grid._grid import Grid
+from nlpbe_core._arrays import Array, ArraySpace, Block, HostArray
+from nlpbe_core.grid._axis import Axis
+from nlpbe_core.grid._grid import Grid, whole
 
 
-class SpectralInverse:
-    """From the charge in each cell to its screened vacuum potential, in the precision `dtype`."""
+class AxisModes(NamedTuple):
+    """Squared wave numbers in rising order, and the modes as columns over the axis's nodes."""
 
-    def __init__(self, space: ArraySpace, grid: Grid, kappa_squared: float, dtype: Any) -> None:
-        self._xp = space.xp
-        self._to_modes, self._to_nodes, eigenvalues = [], [], []
-        for line in grid._lines:
-            scale = line.widths**-0.5
-            values, vectors = np.linalg.eigh(scale[:, None] * line.stiffness * scale)
-            # Numbers this small would make subnormal products, which some processors crawl on.
-            vectors = np.where(np.abs(vectors) < 1e-14, 0.0, scale[:, None] * vectors)
-            self._to_modes.append(space.upload(vectors, dtype))
-            self._to_nodes.append(space.upload(vectors.T, dtype))
-            eigenvalues.append(space.upload(values, dtype))
-        x, y, z = eigenvalues
-        self._green = 4 * math.pi / (x[:, None, None] + (y[:, None] + (z + kappa_squared)))
+    values: HostArray
+    vectors: HostArray
 
-    def __call__(self, charge: Array) -> Array:
-        modes = self._transform(charge, self._to_modes)
-        modes *= self._green
-        return self._transform(modes, self._to_nodes)
+    def below(self, limit: float) -> "AxisModes":
+        """The smooth ones; at least one."""
+        count = max(int(np.searchsorted(self.values, limit)), 1)
+        return AxisModes(self.values[:count], self.vectors[:, :count])
+
+
+def axis_modes(line: Axis, part: slice = slice(None)) -> AxisModes:
+    """The modes that vanish outside `part`."""
+    scale = line.widths[part] ** -0.5
+    values, vectors = np.linalg.eigh(scale[:, None] * line.stiffness[part, part] * scale)
+    columns = np.zeros((len(line.nodes), len(values)))
+    # Numbers this small would make subnormal products, which some processors crawl on.
+    columns[part] = np.where(np.abs(vectors) < 1e-14, 0.0, scale[:, None] * vectors)
+    return AxisModes(values, columns)
+
+
+class Modes:
+    """The products of three axes' modes, on a block of the nodes."""
+
+    def __init__(
+        self, space: ArraySpace, axes: Sequence[AxisModes], block: Block, dtype: Any
+    ) -> None:
+        self._space, self._axes, self._dtype = space, axes, dtype
+        parts = [axis.vectors[part] for axis, part in zip(axes, block, strict=True)]
+        self._to_modes = [space.upload(vectors, dtype) for vectors in parts]
+        self._to_nodes = [space.upload(vectors.T, dtype) for vectors in parts]
+
+    def squared_wave_numbers(self) -> Array:
+        """The eigenvalue of -lap for each mode."""
+        x, y, z = (self._space.upload(axis.values, self._dtype) for axis in self._axes)
+        return x[:, None, None] + (y[:, None] + z)
+
+    def analyse(self, charge: Array) -> Array:
+        """The amplitudes of the charges in the block's cells."""
+        return self._transform(charge, self._to_modes)
+
+    def synthesise(self, amplitudes: Array) -> Array:
+        """The sum of the modes on the block."""
+        return self._transform(amplitudes, self._to_nodes)
+
+    def filter(self, charge: Array, weights: Array) -> Array:
+        """Both, with each amplitude weighted."""
+        amplitudes = self.analyse(charge)
+        amplitudes *= weights
+        return self.synthesise(amplitudes)
 
     def _transform(self, field: Array, matrices: Sequence[Array]) -> Array:
         # Each product moves the index that it transforms to the end. All three are then single
         # large products, and the indices come back round to their order.
-        shape = field.shape
+        xp = self._space.xp
         for matrix in matrices:
-            field = self._xp.reshape(field, (matrix.shape[0], -1)).mT @ matrix
-        return self._xp.reshape(field, shape)
+            field = xp.reshape(field, (matrix.shape[0], -1)).mT @ matrix
+        return xp.reshape(field, tuple(matrix.shape[1] for matrix in matrices))
+
+
+class SpectralInverse:
+    """The exact inverse of (K[1] + kappa^2 volumes) / 4 pi, in the precision `dtype`."""
+
+    def __init__(self, space: ArraySpace, grid: Grid, kappa_squared: float, dtype: Any) -> None:
+        self._modes = Modes(space, list(map(axis_modes, grid._lines)), whole(grid), dtype)
+        self._green = 4 * math.pi / (self._modes.squared_wave_numbers() + kappa_squared)
+
+    def __call__(self, charge: Array) -> Array:
+        return self._modes.filter(charge, self._green)

@@ -10,8 +10,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from nlpbe_core._arrays import Array, ArraySpace, HostArray
-from nlpbe_core.grid._grid import Grid
+from nlpbe_core._arrays import Array, ArraySpace, Block, HostArray
+from nlpbe_core.grid._grid import Grid, whole
 
 
 def along(xp: Any, matrix: Array, field: Array, axis: int) -> Array:
@@ -22,6 +22,16 @@ def along(xp: Any, matrix: Array, field: Array, axis: int) -> Array:
     if axis == 1:
         return matrix @ field
     return xp.reshape(xp.reshape(field, (nx * ny, nz)) @ matrix.mT, (nx, ny, -1))
+
+
+class Banded:
+    """A banded matrix that acts along one axis."""
+
+    def __init__(self, space: ArraySpace, matrix: HostArray, axis: int, dtype: Any = None) -> None:
+        self._xp, self._axis, self._matrix = space.xp, axis, space.upload(matrix, dtype)
+
+    def __call__(self, field: Array) -> Array:
+        return along(self._xp, self._matrix, field, self._axis)
 
 
 def outer(space: ArraySpace, factors: Sequence[HostArray]) -> Array:
@@ -35,11 +45,37 @@ def face_axes(grid: Grid, axis: int) -> list[HostArray]:
     return [line.faces if k == axis else line.nodes for k, line in enumerate(grid._lines)]
 
 
-def face_weights(space: ArraySpace, grid: Grid, axis: int) -> Array:
+def face_block(block: Block, axis: int) -> Block:
+    """The faces across `axis` of a block's cells."""
+    return tuple(slice(part.start, part.stop + (k == axis)) for k, part in enumerate(block))
+
+
+def face_weights(space: ArraySpace, grid: Grid, axis: int, block: Block | None = None) -> Array:
     """w / 4 pi on the faces across `axis`."""
     factors = [line.widths for line in grid._lines]
     factors[axis] = 1 / (4 * math.pi * grid._lines[axis].face_widths)
-    return outer(space, factors)
+    parts = face_block(block or whole(grid), axis)
+    return outer(space, [factor[part] for factor, part in zip(factors, parts, strict=True)])
+
+
+class BlockDifferences:
+    """D and its transpose for the fields on a block, taken as zero outside it."""
+
+    def __init__(self, space: ArraySpace, grid: Grid, block: Block, dtype: Any) -> None:
+        matrices = [
+            line.derivative[part.start : part.stop + 1, part]
+            for line, part in zip(grid._lines, block, strict=True)
+        ]
+        self._to_faces = [Banded(space, m, axis, dtype) for axis, m in enumerate(matrices)]
+        self._to_nodes = [Banded(space, m.T, axis, dtype) for axis, m in enumerate(matrices)]
+
+    def to_faces(self, phi: Array, axis: int) -> Array:
+        """D phi, on the faces across `axis`."""
+        return self._to_faces[axis](phi)
+
+    def to_nodes(self, flux: Array, axis: int) -> Array:
+        """The transpose."""
+        return self._to_nodes[axis](flux)
 
 
 class GaussOperator:
@@ -49,14 +85,8 @@ class GaussOperator:
     """
 
     def __init__(self, space: ArraySpace, grid: Grid, couplings: Sequence[Array]) -> None:
-        self._xp = space.xp
         self.couplings = couplings
-        dtype = couplings[0].dtype
-        self._derivatives = [space.upload(line.derivative, dtype) for line in grid._lines]
-
-    def difference(self, phi: Array, axis: int) -> Array:
-        """D phi, on the faces across `axis`."""
-        return along(self._xp, self._derivatives[axis], phi, axis)
+        self.differences = BlockDifferences(space, grid, whole(grid), couplings[0].dtype)
 
     def __call__(self, phi: Array) -> Array:
         charge = self._outflow(phi, 0)
@@ -65,25 +95,24 @@ class GaussOperator:
         return charge
 
     def _outflow(self, phi: Array, axis: int) -> Array:
-        flux = self.difference(phi, axis)
+        flux = self.differences.to_faces(phi, axis)
         flux *= self.couplings[axis]
-        return along(self._xp, self._derivatives[axis].mT, flux, axis)
+        return self.differences.to_nodes(flux, axis)
 
 
 class VacuumOperator:
     """K[1] / 4 pi. Its weights factor along the axes, so it takes one product an axis, not two."""
 
     def __init__(self, space: ArraySpace, grid: Grid, volumes: Array) -> None:
-        self._xp = space.xp
         self._volumes = volumes
         self._curvatures = [
-            space.upload(line.stiffness / (4 * math.pi * line.widths[:, None]))
-            for line in grid._lines
+            Banded(space, line.stiffness / (4 * math.pi * line.widths[:, None]), axis)
+            for axis, line in enumerate(grid._lines)
         ]
 
     def __call__(self, phi: Array) -> Array:
-        charge = along(self._xp, self._curvatures[0], phi, 0)
-        charge += along(self._xp, self._curvatures[1], phi, 1)
-        charge += along(self._xp, self._curvatures[2], phi, 2)
+        charge = self._curvatures[0](phi)
+        charge += self._curvatures[1](phi)
+        charge += self._curvatures[2](phi)
         charge *= self._volumes
         return charge

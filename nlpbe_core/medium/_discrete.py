@@ -31,11 +31,19 @@ class DiscreteModel:
         """The ions at the potential `phi`."""
         if self.boltzmann is None:
             return None
-        space, volumes = self.sampled.space, self.sampled.volumes
-        pressure, density, stiffness = self.boltzmann.terms(phi, self.sampled.access)
-        density *= volumes
-        stiffness *= volumes
-        return IonState(space.dot(pressure, volumes), density, stiffness)
+        sampled, space, pieces = self.sampled, self.sampled.space, []
+        for rows in space.slabs(phi.shape):
+            volumes = sampled.volumes[rows, ...]
+            terms = self.boltzmann.terms(phi[rows, ...], sampled.access[rows, ...])
+            pieces.append(
+                (
+                    space.dot(terms.pressure, volumes),
+                    terms.density * volumes,
+                    terms.stiffness * volumes,
+                )
+            )
+        osmotic, *fields = zip(*pieces, strict=True)
+        return IonState(sum(osmotic), *map(space.xp.concat, fields))
 
 
 class Limits(NamedTuple):

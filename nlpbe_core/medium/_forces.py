@@ -19,7 +19,7 @@ def cavity_gradient(model: DiscreteModel, phi: Array) -> Array:
     space, xp, grid, cavity = sampled.space, sampled.space.xp, sampled.grid, sampled.cavity
     gradient = space.full((len(cavity.radii_bohr), 3), 0.0)
     for axis, share in enumerate(sampled.face_shares):
-        by_log_share = model.dielectric.gauss.difference(phi, axis) ** 2
+        by_log_share = model.dielectric.gauss.differences.to_faces(phi, axis) ** 2
         by_log_share *= share
         by_log_share *= -0.5 * (model.dielectric.eps - 1) * face_weights(space, grid, axis)
         spheres = solvent_spheres(space, cavity, face_axes(grid, axis))

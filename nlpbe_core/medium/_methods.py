@@ -1,6 +1,7 @@
 """The solvers and preconditioners that can be asked for, and how they are paired."""
 
 from nlpbe_core.medium._discrete import DiscreteModel, Method
+from nlpbe_core.medium._jacobian import PlainJacobian
 from nlpbe_core.medium._multigrid import MultigridCycle, on_host, seven_point_matrix
 from nlpbe_core.medium._newton_cg import NewtonCG
 from nlpbe_core.medium._paper_newton import Mdinmh
@@ -26,7 +27,10 @@ def make_method(
     """The method for checked names. `previous` is the same method around the same cavity."""
     preconditioner = _paired(solver, preconditioner)
     if solver == "newton-cg":
-        return NewtonCG(model, _multigrid(model) if preconditioner == "amg" else None)
+        is_amg = preconditioner == "amg"
+        return NewtonCG(
+            model, PlainJacobian(model.dielectric, _multigrid(model)) if is_amg else None
+        )
     geometry = (
         previous.geometry if isinstance(previous, PaperMethod) else PaperGeometry(model.sampled)
     )

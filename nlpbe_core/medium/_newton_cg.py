@@ -11,11 +11,14 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from nlpbe_core._arrays import Array, ArraySpace
 from nlpbe_core.medium._dielectric import Dielectric
 from nlpbe_core.medium._discrete import DiscreteModel, IonState, Limits, Solved
-from nlpbe_core.solvers._cg import Operator, conjugate_gradients
+from nlpbe_core.medium._jacobian import Jacobian, System
+from nlpbe_core.medium._preconditioner import SpectralJacobian
+from nlpbe_core.solvers._cg import Operator, Preconditioned, conjugate_gradients
 from nlpbe_core.solvers._newton import newton
 
 _DEFAULT_TOLERANCE = 1e-13
@@ -23,9 +26,11 @@ _RESPONSE_TOLERANCE = 1e-13
 _MAX_RESPONSE_STEPS = 20
 _MAX_CG_STEPS = 200
 # What one CG solve in single precision can be trusted to take off the residual.
-_BEST_REDUCTION = 1e-9
+_BEST_REDUCTION = 1e-6
 # Far from the solution the linear model is poor, and solving it well is wasted work.
 _WORST_REDUCTION = 1e-3
+# A step that achieves less shows that the ions are far from linear, also far from the cavity.
+_POOR_REDUCTION = 1e-2
 
 
 @dataclass(frozen=True)
@@ -34,17 +39,28 @@ class Operators:
 
     space: ArraySpace
     dielectric: Dielectric
-    preconditioner: Operator
+    jacobian: Jacobian
     ions: Callable[[Array], IonState | None]
     is_linear: bool
+
+
+class Linearised(NamedTuple):
+    """The equation of a Newton step, divided by `scale` to fit single precision."""
+
+    scale: float
+    system: System
+    first: Preconditioned
+    residual: float
 
 
 class Trial:
     """G and its gradient at one potential."""
 
-    def __init__(self, operators: Operators, phi: Array, source: Array, phi_sol: Array) -> None:
+    def __init__(
+        self, operators: Operators, phi: Array, source: Array, phi_sol: Array, everywhere: bool
+    ) -> None:
         space = operators.space
-        self._operators = operators
+        self._operators, self.everywhere = operators, everywhere
         self.x = phi
         self.imbalance = source - operators.dielectric.gauss(phi)
         # Arranged so that the solute's large self-energy cancels cell by cell, before the sums.
@@ -55,19 +71,25 @@ class Trial:
             self.imbalance += self.ions.charge
         self.energy = space.scalar(energy)
 
-    @functools.cached_property
-    def scaled(self) -> tuple[float, Array, Array]:
-        """A scale s, and r / s and M r / s, brought into the range of single precision."""
+    def linearise(self, everywhere: bool) -> Linearised:
+        """Set up the equation of the next step, and measure r . M r on the way."""
         space, xp = self._operators.space, self._operators.space.xp
         scale = math.sqrt(space.scalar(space.dot(self.imbalance, self.imbalance))) or 1.0
-        imbalance = xp.astype(self.imbalance * (1 / scale), xp.float32)
-        return scale, imbalance, self._operators.preconditioner(imbalance)
+        rhs = xp.astype(self.imbalance * (1 / scale), xp.float32)
+        system = self._operators.jacobian.system(rhs, self.ions and self.ions.stiffness, everywhere)
+        first = system.precondition(system.rhs)
+        size = space.scalar(space.dot(system.rhs, first.value) + system.settled)
+        return Linearised(scale, system, first, scale * scale * size)
 
     @functools.cached_property
+    def linearised(self) -> Linearised:
+        """The same, kept for the step."""
+        return self.linearise(self.everywhere)
+
+    @property
     def residual(self) -> float:
         """r . M r, in hartree."""
-        space, (scale, imbalance, preconditioned) = self._operators.space, self.scaled
-        return scale * scale * space.scalar(space.dot(imbalance, preconditioned))
+        return self.linearised.residual
 
 
 class PoissonBoltzmann:
@@ -75,11 +97,12 @@ class PoissonBoltzmann:
 
     def __init__(self, operators: Operators, source: Array, phi_sol: Array) -> None:
         self._operators, self._source, self._phi_sol = operators, source, phi_sol
+        self._everywhere, self._expected = False, math.inf
         self.self_energy = 0.5 * operators.space.scalar(operators.space.dot(source, phi_sol))
 
     def at(self, x: Array) -> Trial:
         """Evaluate G at the potential `x`."""
-        return Trial(self._operators, x, self._source, self._phi_sol)
+        return Trial(self._operators, x, self._source, self._phi_sol, self._everywhere)
 
     def improves(self, trial: Trial, current: Trial) -> bool:
         """Whether G has risen, to within its rounding error."""
@@ -89,50 +112,40 @@ class PoissonBoltzmann:
     def step(self, iterate: Trial, tolerance: float) -> tuple[Array, int]:
         """Solve the linearised equation by CG, no better than the next step can use."""
         operators, xp = self._operators, self._operators.space.xp
-        reduction = 0.0 if operators.is_linear else min(_WORST_REDUCTION, iterate.residual)
-        target = max(0.7 * tolerance, max(reduction, _BEST_REDUCTION) * iterate.residual)
-        scale, imbalance, preconditioned = iterate.scaled
-        step, count = conjugate_gradients(
+        scale, system, first, residual = iterate.linearised
+        if residual > self._expected and not iterate.everywhere:
+            self._everywhere = True
+            scale, system, first, residual = iterate.linearise(everywhere=True)
+        reduction = 0.0 if operators.is_linear else min(_WORST_REDUCTION, residual)
+        target = max(0.7 * tolerance, max(reduction, _BEST_REDUCTION) * residual)
+        self._expected = max(_POOR_REDUCTION * residual, 10 * target)
+        parts, count = conjugate_gradients(
             operators.space,
-            self._jacobian(iterate),
-            operators.preconditioner,
-            imbalance,
-            preconditioned,
+            system.precondition,
+            system.rhs,
+            first,
             target=target / (scale * scale),
             max_steps=_MAX_CG_STEPS,
         )
-        step = xp.astype(step, xp.float64)
+        step = xp.astype(system.assemble(*parts), xp.float64)
         step *= scale
         return step, count
-
-    def _jacobian(self, iterate: Trial) -> Operator:
-        gauss, xp = self._operators.dielectric.gauss_single, self._operators.space.xp
-        if iterate.ions is None:
-            return gauss
-        stiffness = xp.astype(iterate.ions.stiffness, xp.float32)
-
-        def apply(phi: Array) -> Array:
-            charge = gauss(phi)
-            charge += stiffness * phi
-            return charge
-
-        return apply
 
 
 class NewtonCG:
     """Newton's method on G, with CG inside.
 
-    `preconditioner` takes and returns single precision; by default it is the spectral one.
+    By default the `jacobian` has the spectral preconditioner.
     """
 
-    def __init__(self, model: DiscreteModel, preconditioner: Operator | None = None) -> None:
+    def __init__(self, model: DiscreteModel, jacobian: Jacobian | None = None) -> None:
         boltzmann = model.boltzmann
         self._model = model
         self._operators = Operators(
             model.sampled.space,
             model.dielectric,
-            preconditioner
-            or model.dielectric.preconditioner(boltzmann.bulk_stiffness if boltzmann else 0.0),
+            jacobian
+            or SpectralJacobian(model.dielectric, boltzmann.bulk_stiffness if boltzmann else 0.0),
             model.ions,
             is_linear=boltzmann is None or boltzmann.is_linear,
         )

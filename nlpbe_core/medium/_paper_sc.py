@@ -14,7 +14,7 @@ from nlpbe_core._arrays import Array, add_to_block
 from nlpbe_core.errors import ConvergenceError
 from nlpbe_core.medium._discrete import DiscreteModel, Limits, Solved
 from nlpbe_core.medium._paper_operator import PaperGeometry, PaperMethod
-from nlpbe_core.solvers._cg import Operator, conjugate_gradients
+from nlpbe_core.solvers._cg import Operator, conjugate_gradients, paired
 
 _DEFAULT_TOLERANCE = 1e-5
 _ION_WEIGHT = 10.0
@@ -106,18 +106,14 @@ class SelfConsistent(PaperMethod):
         if self._is_exact:
             return self._inverse(charge), 1
         defect = charge - self._left_side(last)
-        preconditioned = self._inverse(defect)
-        size = self.space.scalar(self.space.dot(defect, preconditioned))
+        precondition = paired(self._left_side, self._inverse)
+        first = precondition(defect)
+        size = self.space.scalar(self.space.dot(defect, first.value))
         if not size > 0:
             return last, 1
-        change, steps = conjugate_gradients(
-            self.space,
-            self._left_side,
-            self._inverse,
-            defect,
-            preconditioned,
-            target=_POISSON_REDUCTION**2 * size,
-            max_steps=_MAX_CG_STEPS,
+        target = _POISSON_REDUCTION**2 * size
+        (change,), steps = conjugate_gradients(
+            self.space, precondition, defect, first, target=target, max_steps=_MAX_CG_STEPS
         )
         return last + change, steps + 1
 

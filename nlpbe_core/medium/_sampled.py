@@ -4,8 +4,9 @@ import functools
 
 import numpy as np
 
-from nlpbe_core._arrays import Array, ArraySpace
-from nlpbe_core.grid._grid import Grid
+from nlpbe_core._arrays import Array, ArraySpace, Block
+from nlpbe_core.grid._grid import Grid, block_around
+from nlpbe_core.grid._spectral import AxisModes, axis_modes
 from nlpbe_core.grid._stencil import VacuumOperator, face_axes, outer
 from nlpbe_core.model._cavity import Cavity, ion_access, solvent_share
 
@@ -43,6 +44,28 @@ class SampledCavity:
     def access(self) -> Array:
         """The share of each node that is open to ions."""
         return ion_access(self.space, self.cavity, self.grid.axes)
+
+    @functools.cached_property
+    def surroundings(self) -> Block:
+        """Outside this block, solvent and ions are all but undisturbed by the cavity."""
+        cavity = self.cavity
+        by_ions = block_around(self.grid, cavity, cavity.stern_bohr + 2 * cavity.delta_bohr)
+        # The stencil's weights are negligible beyond three nodes.
+        by_stencil = block_around(self.grid, cavity, 0.0, extra=3)
+        return tuple(
+            slice(min(a.start, b.start), max(a.stop, b.stop))
+            for a, b in zip(by_ions, by_stencil, strict=True)
+        )
+
+    @functools.cached_property
+    def modes(self) -> list[AxisModes]:
+        """The Laplacian's modes on the whole grid."""
+        return [axis_modes(line) for line in self.grid._lines]
+
+    @functools.cached_property
+    def interior_modes(self) -> list[AxisModes]:
+        """Those on the spheres' bounding box."""
+        return list(map(axis_modes, self.grid._lines, block_around(self.grid, self.cavity, 0.0)))
 
     def source(self, phi_sol: Array) -> Array:
         """The solute's charge in each cell, from its potential in vacuum.

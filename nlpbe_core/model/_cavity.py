@@ -15,7 +15,7 @@ from typing import Any
 from nlpbe_core import _checks
 from nlpbe_core._arrays import Array, ArraySpace, HostArray, multiply_block
 from nlpbe_core.errors import InputError
-from nlpbe_core.model._spheres import VACUUM_DEPTH, SphereBlock, sphere_blocks
+from nlpbe_core.model._spheres import VACUUM_DEPTH, SphereBlock, sphere_blocks, taper
 from nlpbe_core.units import BOHR
 
 DEFAULT_DELTA = 0.265
@@ -73,15 +73,22 @@ def ion_spheres(
 
 def solvent_share(space: ArraySpace, cavity: Cavity, axes: Sequence[HostArray]) -> Array:
     """S on such points."""
-    share = space.full(tuple(len(axis) for axis in axes), 1.0)
-    for sphere in solvent_spheres(space, cavity, axes):
-        share = multiply_block(share, sphere.block, sphere.share())
-    return share
+    return _product(space, axes, cavity, cavity.radii_bohr, tapered=False)
 
 
 def ion_access(space: ArraySpace, cavity: Cavity, axes: Sequence[HostArray]) -> Array:
     """lambda on such points."""
-    access = space.full(tuple(len(axis) for axis in axes), 1.0)
-    for sphere in ion_spheres(space, cavity, axes):
-        access = multiply_block(access, sphere.block, sphere.share() * sphere.taper())
-    return access
+    return _product(space, axes, cavity, cavity.radii_bohr + cavity.stern_bohr, tapered=True)
+
+
+def _product(
+    space: ArraySpace, axes: Sequence[HostArray], cavity: Cavity, radii: HostArray, tapered: bool
+) -> Array:
+    spheres = axes, cavity.centres_bohr, radii, cavity.delta_bohr
+    if (fused := space.sphere_product(*spheres, tapered)) is not None:
+        return fused
+    product = space.full(tuple(len(axis) for axis in axes), 1.0)
+    for sphere in sphere_blocks(space, *spheres):
+        factor = sphere.share() * taper(space.xp, sphere.depth) if tapered else sphere.share()
+        product = multiply_block(product, sphere.block, factor)
+    return product

@@ -6,6 +6,7 @@ With depth = (d - r) / delta, the share of solvent is s = erfc(depth) / 2.
 import functools
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +15,17 @@ from nlpbe_core._arrays import Array, ArraySpace, Block, HostArray
 VACUUM_DEPTH = 3.0
 """s is 1e-5 at this depth. Deeper lies vacuum, and the ions' taper ends here."""
 
-# 1 - s is 1e-10 this far outside: further out, a sphere is left out of every product.
-_REACH = 4.5
+REACH = 4.5
+"""1 - s is 1e-10 this far outside. Further out, a sphere is left out of every product."""
+
 # Deeper than this, s underflows. It is zero for all purposes long before.
 _DEEPEST = 20.0
+
+
+def taper(xp: Any, depth: Array) -> Array:
+    """t^3 (10 - 15 t + 6 t^2)."""
+    t = xp.clip(VACUUM_DEPTH - depth, 0.0, 1.0)
+    return t * t * t * (10.0 + t * (6.0 * t - 15.0))
 
 
 class SphereBlock:
@@ -32,7 +40,7 @@ class SphereBlock:
         delta: float,
     ) -> None:
         self._space, self._xp, self._delta = space, space.xp, delta
-        reach = radius + _REACH * delta
+        reach = radius + REACH * delta
         self.block: Block = tuple(
             slice(*np.searchsorted(axis, [middle - reach, middle + reach]).tolist())
             for axis, middle in zip(axes, centre, strict=True)
@@ -50,12 +58,7 @@ class SphereBlock:
         """s."""
         value = self._space.erfc(self.depth)
         value *= 0.5
-        return value
-
-    def taper(self) -> Array:
-        """t^3 (10 - 15 t + 6 t^2)."""
-        t = self._xp.clip(VACUUM_DEPTH - self.depth, 0.0, 1.0)
-        return t * t * t * (10.0 + t * (6.0 * t - 15.0))
+        return self._xp.where(self.depth > -REACH, value, 1.0)
 
     @functools.cached_property
     def log_slope(self) -> Array:

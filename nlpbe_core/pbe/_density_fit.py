@@ -3,18 +3,28 @@
 (P|Q) c_Q = (P|ij) D_ij
 """
 
+import functools
 from typing import Any
 
 import numpy as np
 import scipy.linalg
-from pyscf import df, lib
+from pyscf import df
 
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.backend import Backend, ThreeCentreIntegrals
 from nlpbe_core.errors import InputError
-from nlpbe_core.pbe._direct import DirectThreeCentre, atom_runs, like_orbitals
+from nlpbe_core.pbe._direct import (
+    DirectThreeCentre,
+    atom_runs,
+    like_orbitals,
+    pair_matrices,
+    pair_weights,
+)
 from nlpbe_core.pbe._fitting_set import fitting_molecule, shell_range
 from nlpbe_core.pbe._solute import Solute, fingerprint
+
+# Above this order, factoring in place is worth waking SciPy's threads.
+_LARGE_METRIC = 2500
 
 
 class DensityFit:
@@ -72,7 +82,10 @@ class DensityFit:
 
     def solve_metric(self, rows: HostArray) -> HostArray:
         """(P|Q)^-1 applied to each row."""
-        return scipy.linalg.cho_solve((self._cholesky, True), rows.T, check_finite=False).T
+        # Row by row, since a solve for many would wake SciPy's own pool of threads, and those then
+        # spin on the cores that NumPy's need.
+        solve = functools.partial(scipy.linalg.blas.dtrsv, self._cholesky, lower=True)
+        return np.array([solve(solve(row), trans=1) for row in rows])
 
 
 class _BorrowedIntegrals:
@@ -82,11 +95,10 @@ class _BorrowedIntegrals:
         self._tensor, self._lower = tensor, lower
 
     def project(self, densities: HostArray) -> HostArray:
-        doubled = densities * (2 - np.eye(densities.shape[-1]))
-        return lib.pack_tril(doubled) @ self._tensor.T @ self._lower.T
+        return pair_weights(densities) @ self._tensor.T @ self._lower.T
 
     def expand(self, coefficients: HostArray) -> HostArray:
-        return lib.unpack_tril(coefficients @ self._lower @ self._tensor)
+        return pair_matrices(coefficients @ self._lower @ self._tensor)
 
 
 def _factored_metric(auxmol: Any) -> HostArray:
@@ -96,7 +108,9 @@ def _factored_metric(auxmol: Any) -> HostArray:
         metric = auxmol.intor("int2c2e", hermi=1)
         metric[np.diag_indices_from(metric)] *= 1 + ridge
         try:
-            return scipy.linalg.cholesky(metric, lower=True, overwrite_a=True)
+            if len(metric) > _LARGE_METRIC:
+                return scipy.linalg.cholesky(metric, lower=True, overwrite_a=True)
+            return np.linalg.cholesky(metric, upper=True).T
         except (scipy.linalg.LinAlgError, ValueError):
             continue
     raise InputError(

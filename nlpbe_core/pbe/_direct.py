@@ -110,6 +110,18 @@ class DirectThreeCentre:
         return np.asarray(results)
 
 
+def pair_weights(densities: HostArray) -> HostArray:
+    """Symmetric matrices as weights of the pairs i >= j. Threads would cost more than they save."""
+    with lib.with_omp_threads(1):
+        return lib.pack_tril(densities * (2 - np.eye(densities.shape[-1])))
+
+
+def pair_matrices(values: HostArray) -> HostArray:
+    """Symmetric matrices from values for those pairs."""
+    with lib.with_omp_threads(1):
+        return lib.unpack_tril(values)
+
+
 def function_atoms(mol: Any) -> Any:
     """The atom of each basis function."""
     return np.repeat(mol._bas[:, gto.ATOM_OF], np.diff(mol.ao_loc_nr()))

@@ -4,7 +4,7 @@ import functools
 from typing import Any
 
 import numpy as np
-from pyscf import gto
+from pyscf import gto, lib
 
 from nlpbe_core import _checks
 from nlpbe_core._arrays import HostArray
@@ -95,7 +95,9 @@ class Solute:
 
     @functools.cached_property
     def _overlap(self) -> HostArray:
-        return self.mol.intor_symmetric("int1e_ovlp")
+        # Starting PySCF's threads while NumPy's still spin would cost more than these integrals.
+        with lib.with_omp_threads(1):
+            return self.mol.intor_symmetric("int1e_ovlp")
 
 
 def real_matrices(name: str, matrices: Any) -> HostArray:

@@ -13,6 +13,11 @@ from nlpbe_core.potential._radial import ladder_for, vacuum_radius
 from nlpbe_core.potential._separable import SeparableGaussians
 from nlpbe_core.units import BOHR
 
+# A tenth of the ladder's own error. No forces are taken of these energies.
+_TRUNCATION = 1e-7
+# Smoothing the potential this far out, in bohr, spares the tightest Gaussians.
+_WIDE_CORE = 2.0
+
 
 def solve_point_charges(
     medium: Medium,
@@ -28,8 +33,8 @@ def solve_point_charges(
     space, grid = medium._sampled.space, medium.grid
     centres = _checks.positions("positions", positions) / BOHR
     charges = _checks.one_per_point("charges", charges, len(centres))
-    ladder = ladder_for(grid, vacuum_radius(medium.cavity, centres))
-    gaussians = SeparableGaussians(space, grid.axes, centres, ladder.exponents, max_power=0)
+    ladder = ladder_for(grid, vacuum_radius(medium.cavity, centres, _WIDE_CORE))
+    gaussians = SeparableGaussians(space, grid.axes, centres, ladder.exponents, 0, _TRUNCATION)
     coefficients = charges[:, None] * ladder.point_charge()
     phi_sol = gaussians.evaluate(space.upload(coefficients[:, :, None, None, None]))
     seconds = time.perf_counter() - started

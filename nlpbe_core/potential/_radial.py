@@ -73,16 +73,17 @@ def ladder_for(grid: Grid, vacuum_radius: float) -> GaussianLadder:
     far = float(np.linalg.norm([np.ptp(nodes) for nodes in grid.axes]))
     # Rounded up to powers of two, so that nearby geometries share one ladder.
     near, far = (2.0 ** math.ceil(math.log2(length)) for length in (near, far))
-    return _ladder(min(vacuum_radius, _USUAL_INNER_RADIUS), near, max(near, far))
+    return _ladder(vacuum_radius, near, max(near, far))
 
 
 _ladder = functools.lru_cache(maxsize=8)(GaussianLadder)
 
 
-def vacuum_radius(cavity: Cavity, positions: HostArray) -> float:
+def vacuum_radius(cavity: Cavity, positions: HostArray, wide: float = math.inf) -> float:
     """How much vacuum surrounds every one of the point charges at `positions`, in bohr.
 
-    Rounded down to a few values, so that it stays put while the charges move.
+    Rounded down to a few values, so that it stays put while the charges move. `wide` is one more,
+    which is taken if it leaves room for the stencil's reach.
     """
     from scipy.spatial import KDTree
 
@@ -91,6 +92,8 @@ def vacuum_radius(cavity: Cavity, positions: HostArray) -> float:
     distances, nearest = KDTree(cavity.centres_bohr).query(positions, k=range(1, count + 1))
     clearances = (cavity.vacuum_radii_bohr[nearest] - distances).max(axis=1)
     worst = int(clearances.argmin())
+    if clearances[worst] >= 1.5 * wide:
+        return wide
     for radius in (_USUAL_INNER_RADIUS, 0.75, 0.5, _SMALLEST_INNER_RADIUS):
         if clearances[worst] >= 0.95 * radius:
             return radius

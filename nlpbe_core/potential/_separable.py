@@ -10,8 +10,8 @@ basis along each axis. The work then grows about linearly with the number of ato
 
 import copy
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any, Self
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
@@ -19,14 +19,20 @@ from nlpbe_core._arrays import Array, ArraySpace, Block, HostArray, add_to_block
 from nlpbe_core.grid._stencil import along
 
 _BAND_SIZE = 6
-# What a window or a basis may leave out, relative to the Gaussian's peak.
-_TRUNCATION = 1e-10
+_TERMS_PER_ADDITION = 60
 # Atoms are taken in groups whose work arrays have about this many numbers, to stay in the cache.
 _GROUP_ELEMENTS = 2**18
 
+_Factors: TypeAlias = Callable[[int, int], HostArray]
+"""From an axis and a number of extra powers to g, shaped (atoms, exponents, powers, points)."""
+
 
 class SeparableGaussians:
-    """The linear map from coefficients c to the field, and its exact transpose."""
+    """The linear map from coefficients c to the field, and its exact transpose.
+
+    `truncation` is what a window or a basis may leave out, relative to a Gaussian's peak. The
+    default keeps the energy smooth enough for finite differences.
+    """
 
     def __init__(
         self,
@@ -35,11 +41,12 @@ class SeparableGaussians:
         centres: HostArray,
         exponents: HostArray,
         max_power: int,
+        truncation: float = 1e-10,
     ) -> None:
         self._space = space
         self._shape = tuple(len(nodes) for nodes in axes)
         self._bands = [
-            (band, _cheaper_band(space, axes, centres, exponents[band], max_power))
+            (band, _cheaper_band(space, axes, centres, exponents[band], max_power, truncation))
             for band in _slices(len(exponents), _BAND_SIZE)
         ]
 
@@ -64,25 +71,22 @@ class SeparableGaussians:
 
 
 class _Band:
-    """The one-dimensional factors of a few exponents, shaped (atoms, exponents, powers, points).
+    """The one-dimensional factors of a few exponents."""
 
-    `factors` has one power more than the field uses, for the derivatives.
-    """
-
-    def __init__(
-        self, space: ArraySpace, exponents: HostArray, factors: Sequence[HostArray]
-    ) -> None:
+    def __init__(self, space: ArraySpace, exponents: HostArray, factors: _Factors) -> None:
         self._space, self._xp = space, space.xp
-        self._exponents, self._host_factors = exponents, factors
-        self._x, self._y, self._z = (space.upload(factor[:, :, :-1]) for factor in factors)
-        self._points = tuple(factor.shape[-1] for factor in factors)
-        atoms, count, powers, _ = self._x.shape
-        per_atom = max(count * powers, self._points[0]) * math.prod(self._points[1:])
-        self._groups = list(_slices(atoms, max(1, _GROUP_ELEMENTS // per_atom)))
+        self._exponents, self._factors = exponents, factors
+        self._x, self._y, self._z = (space.upload(factors(axis, 0)) for axis in range(3))
+        self._points = tuple(factor.shape[-1] for factor in (self._x, self._y, self._z))
+        self._groups = list(_slices(self._x.shape[0], max(1, _GROUP_ELEMENTS // self._per_atom())))
+
+    def _per_atom(self) -> int:
+        """The size of one atom's largest work array."""
+        return math.prod(self._x.shape[1:3]) * math.prod(self._points[1:])
 
     def differentiated(self, axis: int) -> Self:
         """The band with dg_i/dX = 2 t g_(i+1) - i g_(i-1) in place of the factors along `axis`."""
-        g = self._host_factors[axis]
+        g = self._factors(axis, 1)
         slopes = 2 * self._exponents[:, None, None] * g[:, :, 1:]
         slopes[:, :, 1:] -= np.arange(1, slopes.shape[2])[:, None] * g[:, :, :-2]
         band = copy.copy(self)
@@ -117,11 +121,14 @@ class _WindowedBand(_Band):
         self,
         space: ArraySpace,
         exponents: HostArray,
-        factors: Sequence[HostArray],
+        factors: _Factors,
         windows: Sequence[Block],
     ) -> None:
         super().__init__(space, exponents, factors)
         self._windows = windows
+
+    def _per_atom(self) -> int:
+        return max(super()._per_atom(), math.prod(self._points))
 
     def add_to(self, field: Array, coefficients: Array) -> Array:
         for atoms in self._groups:
@@ -151,7 +158,7 @@ class _CompressedBand(_Band):
         self,
         space: ArraySpace,
         exponents: HostArray,
-        factors: Sequence[HostArray],
+        factors: _Factors,
         bases: Sequence[HostArray],
     ) -> None:
         super().__init__(space, exponents, factors)
@@ -185,42 +192,45 @@ def _cheaper_band(
     centres: HostArray,
     exponents: HostArray,
     max_power: int,
+    truncation: float,
 ) -> _WindowedBand | _CompressedBand:
-    """The band in whichever of the two forms has fewer points."""
-    reach = math.sqrt((1.5 * max_power - math.log(_TRUNCATION)) / exponents.min())
-    windows = [_windows(nodes, c, reach) for nodes, c in zip(axes, centres.T, strict=True)]
-    window_points = math.prod(window.shape[1] for window in windows)
-    if window_points > 24**3:  # no basis would be smaller than that
-        bases = [
-            _shared_basis(nodes, c, exponents, max_power)
-            for nodes, c in zip(axes, centres.T, strict=True)
-        ]
-        if math.prod(basis.shape[1] for basis in bases) <= window_points:
-            factors = [
-                _factors(nodes - c[:, None], exponents, max_power + 1) @ basis
-                for nodes, c, basis in zip(axes, centres.T, bases, strict=True)
-            ]
-            return _CompressedBand(space, exponents, factors, bases)
-    factors = [
-        _factors(nodes[window] - c[:, None], exponents, max_power + 1)
-        for nodes, c, window in zip(axes, centres.T, windows, strict=True)
-    ]
-    blocks = [
-        tuple(slice(int(indices[0]), int(indices[-1]) + 1) for indices in atom)
-        for atom in zip(*windows, strict=True)
-    ]
-    return _WindowedBand(space, exponents, factors, blocks)
+    """The band in whichever of the two forms takes less time."""
+    reach = math.sqrt((1.5 * max_power - math.log(truncation)) / exponents.min())
+    lines = list(zip(axes, centres.T, strict=True))
+    windows = [_windows(nodes, c, reach) for nodes, c in lines]
+    # Adding a window into the field costs as much a point as this many terms of a product.
+    terms = len(exponents) * (max_power + 1)
+    window_cost = math.prod(window.shape[1] for window in windows) * (terms + _TERMS_PER_ADDITION)
+    if window_cost > 30**3 * terms:  # no basis of a tight band would be smaller than that
+        bases = [_shared_basis(*line, exponents, max_power, truncation) for line in lines]
+        if math.prod(basis.shape[1] for basis in bases) * terms <= window_cost:
+
+            def compressed(axis: int, extra: int) -> HostArray:
+                (nodes, c), basis = lines[axis], bases[axis]
+                g = _factors(nodes - c[:, None], exponents, max_power + extra)
+                return (g.reshape(-1, len(nodes)) @ basis).reshape(*g.shape[:3], -1)
+
+            return _CompressedBand(space, exponents, compressed, bases)
+
+    def windowed(axis: int, extra: int) -> HostArray:
+        nodes, c = lines[axis]
+        return _factors(nodes[windows[axis]] - c[:, None], exponents, max_power + extra)
+
+    ends = [window[:, [0, -1]].tolist() for window in windows]
+    blocks = [tuple(slice(a, b + 1) for a, b in atom) for atom in zip(*ends, strict=True)]
+    return _WindowedBand(space, exponents, windowed, blocks)
 
 
 def _factors(offsets: HostArray, exponents: HostArray, max_power: int) -> HostArray:
     """g for offsets shaped (atoms, points)."""
     offsets = offsets[:, None, :]
+    argument = -exponents[:, None] * offsets**2
+    g = np.zeros((*argument.shape[:2], max_power + 1, argument.shape[2]))
     # Cut off where the products of three factors would become subnormal, and so slow.
-    argument = exponents[:, None] * offsets**2
-    powers = [np.where(argument < 100, np.exp(-np.minimum(argument, 100)), 0.0)]
-    for _ in range(max_power):
-        powers.append(powers[-1] * offsets)
-    return np.stack(powers, axis=2)
+    np.exp(argument, out=g[:, :, 0], where=argument > -100)
+    for power in range(max_power):
+        np.multiply(g[:, :, power], offsets, out=g[:, :, power + 1])
+    return g
 
 
 def _windows(nodes: HostArray, centres: HostArray, reach: float) -> Any:
@@ -231,18 +241,23 @@ def _windows(nodes: HostArray, centres: HostArray, reach: float) -> Any:
 
 
 def _shared_basis(
-    nodes: HostArray, centres: HostArray, exponents: HostArray, max_power: int
+    nodes: HostArray, centres: HostArray, exponents: HostArray, max_power: int, truncation: float
 ) -> HostArray:
     """Orthonormal columns that span the factors of all centres, and their first derivatives."""
+    import scipy.linalg
+
     enough = 12 + math.ceil(4 * np.ptp(centres) * math.sqrt(exponents.max()))
     if len(centres) > enough:
         angles = np.linspace(0, math.pi, enough)
         centres = centres.min() + np.ptp(centres) * (1 - np.cos(angles)) / 2
     rows = _factors(nodes - centres[:, None], exponents, max_power + 1)
     rows *= (np.sqrt(exponents)[:, None] ** np.arange(max_power + 2))[:, :, None]
-    triangle = np.linalg.qr(rows.reshape(-1, len(nodes)), mode="r")
-    _, values, vectors = np.linalg.svd(triangle, full_matrices=False)
-    return vectors[values > _TRUNCATION * values[0]].T
+    rows = rows.reshape(-1, len(nodes))
+    # A few more random mixtures of the rows than there are nodes span the same space.
+    mixtures = np.random.default_rng(0).random((min(len(nodes), len(rows)) + 8, len(rows))) - 0.5
+    basis, triangle, _ = scipy.linalg.qr((mixtures @ rows).T, mode="economic", pivoting=True)
+    sizes = np.abs(triangle.diagonal())
+    return basis[:, sizes > truncation * sizes[0]]
 
 
 def _slices(count: int, size: int) -> Iterator[slice]:

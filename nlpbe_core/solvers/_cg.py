@@ -1,7 +1,12 @@
-"""Preconditioned conjugate gradients."""
+"""Preconditioned conjugate gradients.
+
+The operator's image of each search direction follows by the same recurrence as the direction. So
+the operator is only ever applied to a preconditioned residual, and a preconditioner that inverts a
+part of it exactly can skip that part.
+"""
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from nlpbe_core._arrays import Array, ArraySpace
 
@@ -9,36 +14,62 @@ Operator: TypeAlias = Callable[[Array], Array]
 """A linear map that returns a new array and leaves its argument alone."""
 
 
+class Preconditioned(NamedTuple):
+    """What CG needs of a residual r.
+
+    Attributes:
+        value: z = M r.
+        image: computes A z, as a new array.
+        parts: z in the form in which the solution is wanted: any arrays that are linear in it.
+    """
+
+    value: Array
+    image: Callable[[], Array]
+    parts: tuple[Array, ...]
+
+
+def paired(operator: Operator, preconditioner: Operator) -> Callable[[Array], Preconditioned]:
+    """For an operator and a preconditioner that know nothing of each other."""
+
+    def precondition(residual: Array) -> Preconditioned:
+        value = preconditioner(residual)
+        return Preconditioned(value, lambda: operator(value), (value,))
+
+    return precondition
+
+
 def conjugate_gradients(
     space: ArraySpace,
-    operator: Operator,
-    preconditioner: Operator,
+    precondition: Callable[[Array], Preconditioned],
     rhs: Array,
-    preconditioned_rhs: Array,
+    first: Preconditioned,
     *,
     target: float,
     max_steps: int,
-) -> tuple[Array, int]:
-    """Solve `operator(x) = rhs` from x = 0, until r . preconditioner(r) is at most `target`.
+) -> tuple[list[Array], int]:
+    """Solve A x = `rhs` from x = 0, until r . M r is at most `target`.
 
-    Returns x and the number of steps. Reaching `max_steps` is no error: every iterate is a
-    direction of ascent, and the Newton loop judges the result. The caller has `preconditioned_rhs`
-    from its own test of convergence. A step reads one scalar back from the device.
+    Returns the parts of x and the number of steps. Reaching `max_steps` is no error: every iterate
+    is a direction of ascent, and the Newton loop judges the result. `first` is `precondition(rhs)`,
+    which the caller has from its own test of convergence. A step reads one scalar from the device.
     """
-    xp = space.xp
-    solution, residual = xp.zeros_like(rhs), xp.asarray(rhs, copy=True)
-    direction = xp.asarray(preconditioned_rhs, copy=True)
-    size = space.dot(residual, direction)
+    xp, residual, latest = space.xp, rhs, first
+    solution = [xp.zeros_like(part) for part in first.parts]
+    direction, image = [xp.asarray(part, copy=True) for part in first.parts], first.image()
+    size = space.dot(residual, first.value)
     for step in range(1, max_steps + 1):
-        image = operator(direction)
-        length = size / space.dot(direction, image)
-        solution += length * direction
-        image *= length
-        residual -= image
-        preconditioned = preconditioner(residual)
-        size, previous = space.dot(residual, preconditioned), size
-        if not space.scalar(size) > target:  # also ends on NaN
-            return solution, step
-        direction *= size / previous
-        direction += preconditioned
-    return solution, max_steps
+        # z . A p equals p . A p, since p - z is conjugate to p.
+        length = size / space.dot(latest.value, image)
+        for index, part in enumerate(direction):
+            solution[index] += length * part
+        residual = residual - length * image
+        latest = precondition(residual)
+        size, previous = space.dot(residual, latest.value), size
+        if step == max_steps or not space.scalar(size) > target:  # also ends on NaN
+            break
+        for index, part in enumerate(latest.parts):
+            direction[index] *= size / previous
+            direction[index] += part
+        image *= size / previous
+        image += latest.image()
+    return solution, step

@@ -51,6 +51,16 @@ def test_stencils(other, kind, data, cluster, seed):
         assert_same(other, charge, stencil(ours)(phi) * weights, 1e-10)
 
 
+@every_kind_of_grid
+@given(st.data(), clusters())
+def test_cavity(other, kind, data, cluster):
+    """`cpu` has a fused kernel for these, and the others take the portable path."""
+    ours, theirs = (m._sampled for m in media(other, cluster, None, data.draw(layouts(kind))))
+    for found, expected in zip(theirs.face_shares, ours.face_shares, strict=True):
+        assert_same(other, found, expected, 1e-13)
+    np.testing.assert_allclose(other.to_host(theirs.access), ours.access, rtol=1e-9, atol=0)
+
+
 @given(clusters(), electrolytes().filter(lambda e: e.ions), any_layout, seeds)
 def test_ion_terms(other, cluster, electrolyte, layout, seed):
     ours, theirs = media(other, cluster, electrolyte, layout)

@@ -46,18 +46,6 @@ def test_inner_step_reads_one_scalar(cuda, solver, preconditioner):
     assert traffic.downloads == []
 
 
-@pytest.mark.parametrize("steps", [1, 7])
-def test_cg_alone_reads_exactly_one_scalar_a_step(cuda, steps):
-    from nlpbe_core.solvers._cg import conjugate_gradients
-
-    diagonal, rhs = cuda.upload(range(1, 21)), cuda.full((20,), 1.0)
-    with watching(cuda) as traffic:
-        maps = (lambda x: diagonal * x), (lambda x: 1.0 * x)
-        _, taken = conjugate_gradients(cuda, *maps, rhs, rhs, target=0.0, max_steps=steps)
-    assert taken == traffic.scalars == steps
-    assert traffic.downloads == traffic.uploads == []
-
-
 @pytest.mark.parametrize(
     "options",
     [

@@ -10,7 +10,9 @@ from nlpbe_core.potential._separable import SeparableGaussians, _CompressedBand,
 
 
 @pytest.mark.parametrize(("atoms", "max_power"), [(1, 4), (4, 2), (60, 0)])
-def test_field_and_transpose(backend, atoms, max_power):
+def test_field_and_transpose(backend, atoms, max_power, monkeypatch):
+    # On so small a grid, windows would never pay.
+    monkeypatch.setattr("nlpbe_core.potential._separable._TERMS_PER_ADDITION", 0)
     random = np.random.default_rng(atoms)
     axes = [np.sinh(np.linspace(-2.5, 2.5, count)) * 4 for count in (37, 40, 44)]
     centres, exponents = random.uniform(-4, 4, (atoms, 3)), 6.0 / 1.7 ** np.arange(20)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from nlpbe_core import ConvergenceError
-from nlpbe_core.solvers._cg import conjugate_gradients
+from nlpbe_core.solvers._cg import conjugate_gradients, paired
 from nlpbe_core.solvers._newton import newton
 
 
@@ -17,10 +17,10 @@ def test_cg_solves_and_reads_one_scalar_a_step(backend, monkeypatch):
     reads = []
     monkeypatch.setattr(backend, "scalar", lambda value: reads.append(1) or float(value))
     dense, diagonal, b = (backend.upload(a) for a in (matrix, np.diag(matrix).copy(), rhs))
-    x, steps = conjugate_gradients(
-        backend, lambda v: dense @ v, lambda v: v / diagonal, b, b / diagonal,
-        target=1e-26, max_steps=50,
-    )  # fmt: skip
+    precondition = paired(lambda v: dense @ v, lambda v: v / diagonal)
+    (x,), steps = conjugate_gradients(
+        backend, precondition, b, precondition(b), target=1e-26, max_steps=50
+    )
     np.testing.assert_allclose(backend.to_host(x), np.linalg.solve(matrix, rhs), atol=1e-11)
     assert len(reads) == steps <= 14
     np.testing.assert_array_equal(backend.to_host(b), rhs)

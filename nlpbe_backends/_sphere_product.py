@@ -1,0 +1,67 @@
+"""The product of the spheres' switching functions, in NumPy, with the wasted work left out.
+
+The portable version evaluates erfc on a cube around every sphere. Most of those points are in its
+corners, or already deep inside other spheres. Skipping them takes masks and scattered writes, which
+suit NumPy and not a GPU.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import erfc
+
+from nlpbe_core._arrays import HostArray
+from nlpbe_core.model._spheres import REACH, taper
+
+# Small spheres are taken in groups with about this many points, and large ones in slabs.
+_POINTS_AT_ONCE = 2**16
+# A share this small no longer changes a digit of eps.
+_NO_SOLVENT = 1e-18
+
+
+def sphere_product(
+    axes: Sequence[HostArray], centres: HostArray, radii: HostArray, delta: float, tapered: bool
+) -> HostArray:
+    """prod s, or prod s taper, on the product of three sorted coordinate lists."""
+    shape = [len(axis) for axis in axes]
+    product = np.ones(shape).ravel()
+    # Far-flung spheres first: they soon cover the inside of a large solute.
+    order = np.argsort(np.arange(len(radii)) * 0.6180339887 % 1)
+    centres, radii = centres[order] / delta, radii[order] / delta
+    strides = shape[1] * shape[2], shape[2], 1
+    (x2, x), (y2, y), (z2, z) = (
+        _windows(axis / delta, middles, radii + REACH, stride)
+        for axis, middles, stride in zip(axes, centres.T, strides, strict=True)
+    )
+    plane = y.shape[1] * z.shape[1]
+    rows = max(_POINTS_AT_ONCE // plane, 1)
+    count = max(rows // x.shape[1], 1)
+    # The ions' share must become exactly zero, however small it is.
+    floor = 0.0 if tapered else _NO_SOLVENT
+    for group in (slice(start, start + count) for start in range(0, len(radii), count)):
+        y2z2 = (y2[group, :, None] + z2[group, None, :]).reshape(-1, 1, plane)
+        yz = (y[group, :, None] + z[group, None, :]).reshape(-1, 1, plane)
+        for slab in (slice(start, start + rows) for start in range(0, x.shape[1], rows)):
+            squares, points = x2[group, slab, None] + y2z2, x[group, slab, None] + yz
+            is_live = squares < (radii[group, None, None] + REACH) ** 2
+            is_live &= product.take(points) > floor
+            live = np.flatnonzero(is_live)
+            radius = radii[group] if count == 1 else radii[group].take(live // squares[0].size)
+            depth = radius - np.sqrt(squares.take(live))
+            factor = 0.5 * erfc(depth)
+            if tapered:
+                factor *= taper(np, depth)
+            np.multiply.at(product, points.take(live), factor)
+    return product.reshape(shape)
+
+
+def _windows(
+    axis: HostArray, middles: HostArray, reaches: HostArray, stride: int
+) -> tuple[HostArray, NDArray[np.intp]]:
+    """Squared offsets, infinite beyond a sphere's reach, and flat indices: (spheres, points)."""
+    first, last = np.searchsorted(axis, [middles - reaches, middles + reaches])
+    indices = first[:, None] + np.arange(max((last - first).max(), 1))
+    is_inside = indices < last[:, None]
+    indices = np.minimum(indices, len(axis) - 1)
+    return np.where(is_inside, (axis[indices] - middles[:, None]) ** 2, np.inf), indices * stride

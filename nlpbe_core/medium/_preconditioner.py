@@ -1,0 +1,144 @@
+"""The spectral preconditioner, and the block of the grid to which it confines CG.
+
+Away from the cavity the Jacobian is that of the bulk, B = (eps K[1] + kappa^2 volumes) / 4 pi,
+whose inverse is exact by fast diagonalisation. Inside, the potential is eps times larger, and
+nearly zero on the surface, like that in a grounded conductor's hollow:
+
+    M = 1.5 B^-1 + chi g(lap) chi + psi h(lap) psi,     g = 4 pi / (k^2 + mu^2),  g + h = 4 pi / k^2
+
+The short waves in g see a sharp cut-off chi = eps(r)^-1/2 - eps^-1/2. The long ones in h see a
+blurred one, psi, that rises linearly from the surface as the true potential does. This takes half
+the steps of eps(r)^-1/2 B^-1 eps(r)^-1/2, and their number hardly grows with the solute.
+
+With J = B + E, J M r = 1.5 r + E u + J t, where u and t are the first and the other terms of M r.
+E and t vanish away from the cavity, so a residual that is confined to a block around it stays so.
+
+All of this runs in single precision, where matrix products are twice as fast. The Newton loop forms
+its residuals in double precision, on the whole grid, so the result loses nothing.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+
+from nlpbe_core._arrays import Array, Block, add_to_block
+from nlpbe_core.grid._grid import whole
+from nlpbe_core.grid._spectral import Modes
+from nlpbe_core.grid._stencil import BlockDifferences, face_block, face_weights, outer
+from nlpbe_core.medium._dielectric import Dielectric
+from nlpbe_core.medium._jacobian import System
+from nlpbe_core.solvers._cg import Preconditioned
+
+# Found by trial on solutes of 20 to 1,000 atoms; a factor of two in any costs a step or two.
+_BULK_WEIGHT = 1.5
+_MU_SQUARED = 0.7  # per bohr^2
+_BLUR = 1.5  # bohr
+_SURFACE_LEVEL = 0.45
+
+
+class BlockPreconditioner:
+    """M and the dielectric's part of J, on `block`. Nothing here depends on the ions."""
+
+    def __init__(self, dielectric: Dielectric, block: Block) -> None:
+        sampled, eps = dielectric.sampled, dielectric.eps
+        space, grid, xp = sampled.space, sampled.grid, sampled.space.xp
+        self.block, self.modes = block, Modes(space, sampled.modes, block, xp.float32)
+        self.differences = BlockDifferences(space, grid, block, xp.float32)
+        self.couplings, self.excess = [], []
+        for axis, coupling in enumerate(dielectric.gauss.couplings):
+            local = coupling[face_block(block, axis)]
+            self.couplings.append(xp.astype(local, xp.float32))
+            self.excess.append(
+                xp.astype(local - eps * face_weights(space, grid, axis, block), xp.float32)
+            )
+
+        smooth = [axis.below(3 * _MU_SQUARED) for axis in sampled.interior_modes]
+        self._short = Modes(space, sampled.interior_modes, block, xp.float32)
+        self._long = Modes(space, smooth, block, xp.float32)
+        self._g = 4 * math.pi / (self._short.squared_wave_numbers() + _MU_SQUARED)
+        waves = self._long.squared_wave_numbers()
+        self._h = (1 - 1 / eps) * 4 * math.pi * _MU_SQUARED / (waves * (waves + _MU_SQUARED))
+        interior = xp.astype(dielectric.interior[block], xp.float32)
+        self._chi = xp.sqrt(interior + 1 / eps) - eps**-0.5
+        volumes = outer(space, [line.widths[p] for line, p in zip(grid._lines, block, strict=True)])
+        hollow = interior * xp.astype(volumes, xp.float32) / max(1 - 1 / eps, 1e-6)
+        blurred = self._long.filter(hollow, xp.exp(-0.5 * _BLUR**2 * waves))
+        self._psi = xp.clip((blurred - _SURFACE_LEVEL) / (1 - _SURFACE_LEVEL), 0.0, 1.0)
+
+    def interior_potential(self, charge: Array) -> Array:
+        """The last two terms of M."""
+        potential = self._short.filter(charge * self._chi, self._g)
+        potential *= self._chi
+        smooth = self._long.filter(charge * self._psi, self._h)
+        smooth *= self._psi
+        potential += smooth
+        return potential
+
+
+class SpectralJacobian:
+    """The linear equation J x = r, reduced to a block. Outside it, the ions are as in the bulk."""
+
+    def __init__(self, dielectric: Dielectric, bulk_stiffness: float) -> None:
+        self._dielectric, self._bulk_stiffness = dielectric, bulk_stiffness
+        self._sampled, self._space = dielectric.sampled, dielectric.sampled.space
+
+    @functools.cached_property
+    def _all_modes(self) -> Modes:
+        sampled = self._sampled
+        return Modes(self._space, sampled.modes, whole(sampled.grid), self._space.xp.float32)
+
+    @functools.cached_property
+    def _green(self) -> Array:
+        """B^-1 for each mode."""
+        waves = self._all_modes.squared_wave_numbers()
+        return 1.0 / (self._dielectric.eps / (4 * math.pi) * waves + self._bulk_stiffness)
+
+    @functools.cached_property
+    def _blocks(self) -> Callable[[bool], BlockPreconditioner]:
+        dielectric, sampled = self._dielectric, self._sampled
+        return functools.cache(
+            lambda everywhere: BlockPreconditioner(
+                dielectric, whole(sampled.grid) if everywhere else sampled.surroundings
+            )
+        )
+
+    def system(self, rhs: Array, stiffness: Array | None, everywhere: bool) -> System:
+        """For the single-precision `rhs`, which is overwritten, and the ions' `stiffness`."""
+        space, xp, local = self._space, self._space.xp, self._blocks(everywhere)
+        block, differences, green = local.block, local.differences, self._green
+        if stiffness is not None:
+            bulk = self._bulk_stiffness * self._sampled.volumes[block]
+            ions = xp.astype(stiffness[block], xp.float32)
+            excess_ions = xp.astype(stiffness[block] - bulk, xp.float32)
+
+        def excess_charge(u: Array, t: Array) -> Array:
+            """E u + J t. Forming E (u + t) + B t instead would cancel eps-fold."""
+            charge = xp.zeros_like(u) if stiffness is None else excess_ions * u + ions * t
+            for axis in range(3):
+                flux = differences.to_faces(u, axis)
+                flux *= local.excess[axis]
+                interior_flux = differences.to_faces(t, axis)
+                interior_flux *= local.couplings[axis]
+                flux += interior_flux
+                charge += differences.to_nodes(flux, axis)
+            return charge
+
+        def precondition(residual: Array) -> Preconditioned:
+            source = _BULK_WEIGHT * residual
+            u, t = local.modes.filter(source, green), local.interior_potential(residual)
+            return Preconditioned(u + t, lambda: source + excess_charge(u, t), (source, t))
+
+        # The bulk's inverse takes the charge outside the block off exactly, and moves it inside.
+        inside = xp.asarray(rhs[block], copy=True)
+        outside = self._all_modes.analyse(add_to_block(rhs, block, -inside))
+        far_potential = outside * green
+        far_residual = space.dot(outside, far_potential)
+        inside -= excess_charge(local.modes.synthesise(far_potential), xp.zeros_like(inside))
+
+        def assemble(source: Array, t: Array) -> Array:
+            amplitudes = local.modes.analyse(source)
+            amplitudes *= green
+            amplitudes += far_potential
+            return add_to_block(self._all_modes.synthesise(amplitudes), block, t)
+
+        return System(precondition, inside, assemble, far_residual)
