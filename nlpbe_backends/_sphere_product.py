@@ -2,7 +2,7 @@
 
 The portable version evaluates erfc on a cube around every sphere. Most of those points are in its
 corners, or already deep inside other spheres. Skipping them takes masks and scattered writes, which
-suit NumPy and not a GPU.
+suit NumPy and not a GPU. The arithmetic is that of the portable version, to the last digit.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from nlpbe_core.model._spheres import REACH, taper
 # Small spheres are taken in groups with about this many points, and large ones in slabs.
 _POINTS_AT_ONCE = 2**16
 # A share this small no longer changes a digit of eps.
-_NO_SOLVENT = 1e-18
+_NO_SOLVENT = 1e-22
 
 
 def sphere_product(
@@ -26,14 +26,12 @@ def sphere_product(
     """prod s, or prod s taper, on the product of three sorted coordinate lists."""
     shape = [len(axis) for axis in axes]
     product = np.ones(shape).ravel()
-    # Far-flung spheres first: they soon cover the inside of a large solute.
-    order = np.argsort(np.arange(len(radii)) * 0.6180339887 % 1)
-    centres, radii = centres[order] / delta, radii[order] / delta
     strides = shape[1] * shape[2], shape[2], 1
     (x2, x), (y2, y), (z2, z) = (
-        _windows(axis / delta, middles, radii + REACH, stride)
+        _windows(axis, middles, radii + REACH * delta, delta, stride)
         for axis, middles, stride in zip(axes, centres.T, strides, strict=True)
     )
+    radii = radii / delta
     plane = y.shape[1] * z.shape[1]
     rows = max(_POINTS_AT_ONCE // plane, 1)
     count = max(rows // x.shape[1], 1)
@@ -57,11 +55,13 @@ def sphere_product(
 
 
 def _windows(
-    axis: HostArray, middles: HostArray, reaches: HostArray, stride: int
+    axis: HostArray, middles: HostArray, reaches: HostArray, delta: float, stride: int
 ) -> tuple[HostArray, NDArray[np.intp]]:
     """Squared offsets, infinite beyond a sphere's reach, and flat indices: (spheres, points)."""
     first, last = np.searchsorted(axis, [middles - reaches, middles + reaches])
     indices = first[:, None] + np.arange(max((last - first).max(), 1))
     is_inside = indices < last[:, None]
     indices = np.minimum(indices, len(axis) - 1)
-    return np.where(is_inside, (axis[indices] - middles[:, None]) ** 2, np.inf), indices * stride
+    return np.where(
+        is_inside, ((axis[indices] - middles[:, None]) / delta) ** 2, np.inf
+    ), indices * stride

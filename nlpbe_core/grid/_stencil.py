@@ -3,15 +3,21 @@
     K[eps] = sum over axes of D^T (eps w) D
 
 D is the staggered derivative along an axis, and w a face's area over its distance. K is symmetric
-and positive definite. Each D acts as a dense matrix product, which every array library does fast.
+and positive definite. D acts through dense matrix products, which every library does fast.
 """
 
 import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from nlpbe_core._arrays import Array, ArraySpace, Block, HostArray
 from nlpbe_core.grid._grid import Grid, whole
+
+# Up to this order, multiplying by the zeros costs less than joining the blocks' results.
+_LONGEST_DENSE = 60
+_BLOCK_ROWS = 16
 
 
 def along(xp: Any, matrix: Array, field: Array, axis: int) -> Array:
@@ -25,13 +31,23 @@ def along(xp: Any, matrix: Array, field: Array, axis: int) -> Array:
 
 
 class Banded:
-    """A banded matrix that acts along one axis."""
+    """A banded matrix that acts along one axis. A long one is cut into dense blocks of rows."""
 
     def __init__(self, space: ArraySpace, matrix: HostArray, axis: int, dtype: Any = None) -> None:
-        self._xp, self._axis, self._matrix = space.xp, axis, space.upload(matrix, dtype)
+        self._xp, self._axis, self._blocks = space.xp, axis, []
+        count = len(matrix) // _BLOCK_ROWS if len(matrix) > _LONGEST_DENSE else 1
+        for rows in np.array_split(matrix, count):
+            used = np.flatnonzero(rows.any(axis=0))
+            columns = slice(int(used[0]), int(used[-1]) + 1)
+            self._blocks.append((columns, space.upload(rows[:, columns], dtype)))
 
     def __call__(self, field: Array) -> Array:
-        return along(self._xp, self._matrix, field, self._axis)
+        before = (slice(None),) * self._axis
+        pieces = [
+            along(self._xp, block, field[(*before, columns, ...)], self._axis)
+            for columns, block in self._blocks
+        ]
+        return pieces[0] if len(pieces) == 1 else self._xp.concat(pieces, axis=self._axis)
 
 
 def outer(space: ArraySpace, factors: Sequence[HostArray]) -> Array:

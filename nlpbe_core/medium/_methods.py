@@ -12,7 +12,7 @@ SOLVERS = ("newton-cg", "mdinmh", "sc")
 PRECONDITIONERS = ("spectral", "amg")
 
 _BYTES_PER_POINT = {
-    ("newton-cg", "spectral"): 340,
+    ("newton-cg", "spectral"): 440,
     ("newton-cg", "amg"): 800,
     ("mdinmh", "spectral"): 400,
     ("mdinmh", "amg"): 2000,

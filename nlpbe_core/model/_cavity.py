@@ -12,6 +12,8 @@ solute outgrows the tail of erfc and ions fill the cavity.
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from nlpbe_core import _checks
 from nlpbe_core._arrays import Array, ArraySpace, HostArray, multiply_block
 from nlpbe_core.errors import InputError
@@ -84,7 +86,9 @@ def ion_access(space: ArraySpace, cavity: Cavity, axes: Sequence[HostArray]) -> 
 def _product(
     space: ArraySpace, axes: Sequence[HostArray], cavity: Cavity, radii: HostArray, tapered: bool
 ) -> Array:
-    spheres = axes, cavity.centres_bohr, radii, cavity.delta_bohr
+    # In scattered order the first spheres soon cover the inside, which a fused kernel can skip.
+    order = np.argsort(np.arange(len(radii)) * 0.6180339887 % 1)
+    spheres = axes, cavity.centres_bohr[order], radii[order], cavity.delta_bohr
     if (fused := space.sphere_product(*spheres, tapered)) is not None:
         return fused
     product = space.full(tuple(len(axis) for axis in axes), 1.0)

@@ -16,6 +16,7 @@ from nlpbe_core.errors import InputError
 from nlpbe_core.pbe._direct import (
     DirectThreeCentre,
     atom_runs,
+    folded,
     like_orbitals,
     pair_matrices,
     pair_weights,
@@ -69,7 +70,8 @@ class DensityFit:
         """The (atoms, 3) derivative of `derivatives . c` through the integrals of the fit."""
         weights, auxmol = self.solve_metric(derivatives[None])[0], self.auxmol
         same_kind, spherical = like_orbitals(self._mol, auxmol)
-        gradient = DirectThreeCentre(self._mol, same_kind).gradient(density, spherical @ weights)
+        merged, amounts = folded(same_kind, spherical @ weights)
+        gradient = DirectThreeCentre(self._mol, merged).gradient(density, amounts)
         both, offsets = np.column_stack([coefficients, weights]), auxmol.ao_loc_nr()
         # Two-centre integrals are cheap but many, so they come an atom at a time.
         for atom, shells in atom_runs(auxmol):

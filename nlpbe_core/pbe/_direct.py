@@ -9,8 +9,9 @@ from pyscf.scf import _vhf, jk
 from nlpbe_core._arrays import HostArray
 
 _THRESHOLD = 1e-13
-# Forces need fewer digits than an SCF's energy differences do.
-_GRADIENT_THRESHOLD = 1e-10
+# Forces need fewer digits than energy differences do; this costs vitamin C 4e-7 hartree/bohr.
+_GRADIENT_THRESHOLD = 4e-9
+_MOST_PRIMITIVES = 64  # libcint's limit
 
 
 class DirectThreeCentre:
@@ -54,10 +55,12 @@ class DirectThreeCentre:
         """
         mol, offsets = self._mol, self._mol.ao_loc_nr()
         bounds = self._pair_bounds * lib.condense("NP_absmax", density, offsets)
-        screen = self._screen("int3c2e_ip1", "pass2", bounds, _GRADIENT_THRESHOLD)
-        screen.dm_cond = self._largest_by_shell(coefficients[None])
         orbital_atoms, gradient = function_atoms(mol), np.zeros((mol.natm, 3))
         for atom, shells in atom_runs(self._auxmol):
+            # An orbital on the fitting functions' own atom would add a term and take it off again.
+            others = bounds * (mol._bas[:, [gto.ATOM_OF]] != atom)
+            screen = self._screen("int3c2e_ip1", "pass2", others, _GRADIENT_THRESHOLD)
+            screen.dm_cond = self._largest_by_shell(coefficients[None])
             weights = coefficients[
                 None, None, self._offsets[shells.start] : self._offsets[shells.stop]
             ]
@@ -108,6 +111,31 @@ class DirectThreeCentre:
             vhfopt=screen,
         )
         return np.asarray(results)
+
+
+def folded(auxmol: Any, coefficients: HostArray) -> tuple[Any, HostArray]:
+    """The same sum of functions, ordered by atom, with each atom's s shells contracted into one.
+
+    Integrals over s shells cost mostly overhead, which is then paid once.
+    """
+    offsets, env, shells, weights = auxmol.ao_loc_nr(), [auxmol._env], [], []
+    kinds = auxmol._bas[:, [gto.ATOM_OF, gto.ANG_OF]]
+    for atom, momentum in np.unique(kinds, axis=0):
+        members = np.flatnonzero((kinds == (atom, momentum)).all(axis=1))
+        parts = [coefficients[offsets[shell] : offsets[shell + 1]] for shell in members]
+        exponents = np.concatenate([auxmol.bas_exp(shell) for shell in members])
+        if momentum > 0 or len(exponents) > _MOST_PRIMITIVES:
+            shells += list(auxmol._bas[members])
+            weights += parts
+            continue
+        start = sum(map(len, env))
+        env.append(exponents)
+        env += [auxmol._libcint_ctr_coeff(s) @ part for s, part in zip(members, parts, strict=True)]
+        shells.append([atom, 0, len(exponents), 1, 0, start, start + len(exponents), 0])
+        weights.append(np.ones(1))
+    merged = auxmol.copy(deep=False)
+    merged._bas, merged._env = np.array(shells, dtype=np.int32), np.concatenate(env)
+    return merged, np.concatenate(weights)
 
 
 def pair_weights(densities: HostArray) -> HostArray:

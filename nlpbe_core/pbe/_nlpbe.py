@@ -131,7 +131,7 @@ class NLPBE(lib.StreamObject):
     )
 
     def build(self, auxbasis: Any = None) -> Self:
-        """Make the grid, the cavity and the integrals now. `kernel` does so when it has to."""
+        """Make the grid and the integrals now. `kernel` does so when it has to."""
         if auxbasis is not None:
             self.auxbasis = auxbasis
         self._current_setup()

@@ -1,0 +1,53 @@
+"""Run the benchmarks and print their tables. A missed target is reported, and is no error."""
+
+import argparse
+import os
+from pathlib import Path
+
+from benchmarks import apbs, cold, limits, scf, sizes, startup
+from benchmarks.common import Inputs, MissingInputError
+from validation.report import Report
+
+SECTIONS = {
+    "cold": cold.cold_start,
+    "stages": cold.stages,
+    "gradient": cold.gradient,
+    "limits": limits.machine_limits,
+    "points": sizes.ten_times_the_points,
+    "atoms": sizes.larger_molecules,
+    "steps": sizes.geometry_steps,
+    "apbs": apbs.against_apbs,
+    "startup": startup.imports,
+    "scf-svp": scf.small_basis,
+    "scf-tzvppd": scf.large_basis,
+}
+
+
+def main() -> None:
+    """Read the command line, and run the sections."""
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)} (default: all)")
+    parser.add_argument(
+        "--molecules",
+        type=Path,
+        default=os.environ.get("NLPBE_MOLECULES_DIR"),
+        help="a folder with vitamin_c.molden, and vitamin_c, tamoxifen, taxol and valinomycin.xyz",
+    )
+    parser.add_argument("--rival", type=Path, help="a Python file with a class Solvent(mol, cb=)")
+    parser.add_argument("--backend", default="cpu")
+    parser.add_argument("--write", action="store_true", help="update docs/performance.md")
+    flags = parser.parse_args()
+    if unknown := set(flags.sections) - SECTIONS.keys():
+        parser.error(f"unknown section {unknown.pop()!r}")
+    report = Report("performance", flags.write)
+    for name in flags.sections or SECTIONS:
+        print(f"\n== {name}", flush=True)
+        try:
+            SECTIONS[name](report, Inputs(flags.molecules, flags.rival, flags.backend))
+        except MissingInputError as error:
+            print(f"Left out: {error}.")
+    report.summary()
+
+
+if __name__ == "__main__":
+    main()

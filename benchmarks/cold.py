@@ -1,0 +1,119 @@
+"""One density of vitamin C in def2-TZVPPD, from nothing to the Fock term."""
+
+import contextlib
+import math
+
+from benchmarks.common import (
+    SALT,
+    Inputs,
+    MissingInputError,
+    cold_solve,
+    free_three_centre_integrals,
+    kcal,
+    rough_density,
+    stopwatch,
+    timed,
+)
+from nlpbe_backends._on_grid import BlockedIntegrals
+from nlpbe_backends.cpu import CpuBackend
+from nlpbe_core.medium import _newton_cg
+from nlpbe_core.medium._multigrid import MultigridCycle
+from nlpbe_core.pbe._density_fit import DensityFit
+from nlpbe_core.potential._shells import ShellPotential
+from validation.report import Report
+
+_PAPER = {"solver": "mdinmh", "potential": "df-eri", "length": 20, "ngrids": 97}
+_FINE = {"spacing": 0.15, "margin": 1.5}
+_REPEATS = 7
+
+
+def cold_start(report: Report, inputs: Inputs) -> None:
+    """Against the paper's method and a one-file version of ours. All get their integrals free."""
+    mol, dm = inputs.vitamin_c()
+    with free_three_centre_integrals() as tensors:
+        limit = kcal(cold_solve(mol, dm, inputs.backend, **_FINE).result.energy)
+
+        def ours() -> tuple[float, float]:
+            seconds, solvent = timed(lambda: cold_solve(mol, dm, inputs.backend), _REPEATS)
+            return seconds, kcal(solvent.result.energy)
+
+        def row(name: str, seconds: float, energy: float, target: float) -> list[str]:
+            own, own_energy = ours()  # anew each time, since the machine's speed drifts
+            report.require(f"{seconds / own:.1f} times faster than {name}", seconds / own >= target)
+            cells = [
+                f"{s:.2f} s, {e - limit:+.4f}" for s, e in ((own, own_energy), (seconds, energy))
+            ]
+            return [name, *cells, f"{seconds / own:.1f}", f"at least {target:g}"]
+
+        with (
+            stopwatch((BlockedIntegrals, "evaluate"), (BlockedIntegrals, "transpose")) as passes,
+            stopwatch((MultigridCycle, "__call__")) as cycles,
+        ):
+            seconds, paper = timed(lambda: cold_solve(mol, dm, inputs.backend, **_PAPER))
+        result, functions = paper.result, paper._setup.fit.auxmol.nao_nr()
+        del paper
+        rows = [row("the paper's method", seconds, kcal(result.energy), 100)]
+        with contextlib.suppress(MissingInputError):
+            rival = inputs.rival_solvent()
+            rival(mol, cb=SALT)
+            seconds, (energy, _) = timed(lambda: rival(mol, cb=SALT).kernel(dm), 3)
+            rows.append(row("a plain NumPy version", seconds, kcal(energy), 2.5))
+        tensors.clear()
+    header = ["against", "nlpbe: time, error", "the other: time, error", "times faster", "target"]
+    report.table("cold", header, rows)
+
+    integrals = math.prod(result.grid.shape) * functions
+    work = [
+        ["passes over the two-centre integrals", len(passes), f"{sum(passes):.1f}"],
+        ["integrals in a pass", f"{integrals:,}", ""],
+        ["multigrid set-up", 1, f"{cycles[0] - cycles[1]:.1f}"],
+        ["V-cycles", len(cycles), f"{sum(cycles[1:]) + cycles[1]:.1f}"],
+        ["Newton steps", result.iterations, ""],
+    ]
+    report.table("baseline", ["the paper's method", "count", "seconds"], work)
+
+
+def stages(report: Report, inputs: Inputs) -> None:
+    """Where the time of a cold start goes."""
+    parts = {
+        "metric of the fit": [(DensityFit, "__init__")],
+        "two passes over the three-centre integrals": [
+            (DensityFit, "coefficients"),
+            (DensityFit, "transpose"),
+        ],
+        "set-up of the separable potential": [(ShellPotential, "__init__")],
+        "potential and its transpose": [
+            (ShellPotential, "evaluate"),
+            (ShellPotential, "transpose"),
+        ],
+        "cavity": [(CpuBackend, "sphere_product")],
+        "Newton: residuals in double precision": [(_newton_cg.Trial, "__init__")],
+        "Newton: reduction to the block": [(_newton_cg.Trial, "linearise")],
+        "CG": [(_newton_cg, "conjugate_gradients")],
+    }
+    mol, dm = inputs.vitamin_c()
+    with free_three_centre_integrals(), contextlib.ExitStack() as stack:
+        result = cold_solve(mol, dm, "cpu").result
+        watches = {name: stack.enter_context(stopwatch(*calls)) for name, calls in parts.items()}
+        total = sum(timed(lambda: cold_solve(mol, dm, "cpu"))[0] for _ in range(_REPEATS))
+    seconds = {name: sum(watch) for name, watch in watches.items()}
+    seconds["the rest"] = total - sum(seconds.values())
+    print(result, result.inner_iterations, "CG steps")
+    rows = [[name, f"{1e3 * s / _REPEATS:.0f}", f"{s / total:.0%}"] for name, s in seconds.items()]
+    report.table("stages", ["stage", "ms", "share"], rows)
+
+
+def gradient(report: Report, inputs: Inputs) -> None:
+    """The solvent's part of a gradient, against a cold start with its integrals."""
+    small, rows = inputs.molecule("vitamin_c", "def2-svp"), []
+    solutes = {"def2-SVP": (small, rough_density(small)), "def2-TZVPPD": inputs.vitamin_c()}
+    for basis, (mol, dm) in solutes.items():
+        cold, solvent = timed(lambda mol=mol, dm=dm: cold_solve(mol, dm, inputs.backend), 3)
+        forces = timed(lambda solvent=solvent, dm=dm: solvent.grad(dm), 3)[0]
+        report.require(
+            f"{basis}: a gradient takes {forces / cold:.2f} cold starts", forces <= 2 * cold
+        )
+        rows.append(
+            [basis, f"{forces:.2f} s", f"{cold:.2f} s", f"{forces / cold:.2f}", "at most 2"]
+        )
+    report.table("gradient", ["basis", "`grad`", "`build` and `kernel`", "ratio", "target"], rows)

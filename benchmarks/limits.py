@@ -1,0 +1,74 @@
+"""How near the operator and the preconditioner come to what this machine can do."""
+
+import contextlib
+import math
+import timeit
+from collections.abc import Callable, Iterator
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+from benchmarks.common import Inputs, cold_solve, rough_density
+from nlpbe_core.grid import _stencil
+from nlpbe_core.grid._spectral import Modes
+from validation.report import Report
+
+
+def machine_limits(report: Report, inputs: Inputs) -> None:
+    """Each against a large matrix product, and against moving its inputs and output once."""
+    mol = inputs.molecule("vitamin_c", "def2-svp")
+    result = cold_solve(mol, rough_density(mol), "cpu").result
+    model, phi = result._medium._model, result._solved.phi
+    jacobian = result._medium._method._operators.jacobian
+    system = jacobian.system(result._solved.source.astype("f4"), model.ions(phi).stiffness, False)
+    first = system.precondition(system.rhs)
+    # The work, a field of its kind, and how many such fields it must read or write.
+    kernels = {
+        "operator, whole grid, double": (lambda: model.dielectric.gauss(phi), phi, 5),
+        "operator, in CG, single": (first.image, system.rhs, 12),
+        "preconditioner, single": (lambda: system.precondition(system.rhs), system.rhs, 10),
+    }
+    rows = []
+    for name, (work, field, streams) in kernels.items():
+        seconds, square = _best(work), np.ones((1500, 1500), field.dtype)
+        with _counting_flops() as flops:
+            work()
+        rate, peak = sum(flops) / seconds, 2 * 1500**3 / _best(lambda a=square: a @ a)
+        floor = _copy_seconds(field, streams)
+        speed = f"{rate / 1e9:.0f} of {peak / 1e9:.0f} ({rate / peak:.0%})"
+        rows.append([name, f"{1e3 * seconds:.2f}", speed, f"{seconds / floor:.0f}"])
+    header = ["kernel", "ms", "GFLOP/s, of a large product's", "times its least memory traffic"]
+    report.table("limits", header, rows)
+
+
+def _best(work: Callable[[], Any]) -> float:
+    return min(timeit.repeat(work, number=3, repeat=7)) / 3
+
+
+def _copy_seconds(field: Any, streams: int) -> float:
+    source = np.ones(field.size * streams // 2, field.dtype)
+    target = source.copy()
+    return _best(lambda: np.copyto(target, source))
+
+
+@contextlib.contextmanager
+def _counting_flops() -> Iterator[list[int]]:
+    """Those of the matrix products, the multiplications by zero among them."""
+    flops, along, transform = [], _stencil.along, Modes._transform
+
+    def counted_along(xp: Any, matrix: Any, field: Any, axis: int) -> Any:
+        flops.append(2 * len(matrix) * field.size)
+        return along(xp, matrix, field, axis)
+
+    def counted_transform(self: Modes, field: Any, matrices: Any) -> Any:
+        for k, matrix in enumerate(matrices):
+            done, left = (m.shape[1] for m in matrices[:k]), field.shape[k + 1 :]
+            flops.append(2 * matrix.size * math.prod(done) * math.prod(left))
+        return transform(self, field, matrices)
+
+    with (
+        mock.patch.object(_stencil, "along", counted_along),
+        mock.patch.object(Modes, "_transform", counted_transform),
+    ):
+        yield flops

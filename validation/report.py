@@ -1,0 +1,67 @@
+"""Where results go: tables into the page, pictures beside it, and a count of targets met."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+ROOT = Path(__file__).parent.parent
+
+
+class Report:
+    """The outcome of one run, for the page docs/`name`.md. Unless it `writes`, it only prints."""
+
+    def __init__(self, name: str, writes: bool = True) -> None:
+        self._page, self._writes = ROOT / "docs" / f"{name}.md", writes
+        self.checks = 0
+        self.missed: list[str] = []
+
+    def require(self, what: str, holds: bool) -> None:
+        """Count a target."""
+        self.checks += 1
+        if not holds:
+            self.missed.append(what)
+            print(f"MISSED: {what}", flush=True)
+
+    def close(self, what: str, value: float, reference: float, allowed: float) -> None:
+        """Count the target that `value` is within `allowed` of `reference`."""
+        target = f"{what}: {value:.4f} is to be within {allowed:.3g} of {reference:.4f}"
+        self.require(target, abs(value - reference) <= allowed)
+
+    def table(self, name: str, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+        """Print a table, and put it between the page's comments that name it."""
+        lines = [header, ["---"] * len(header), *rows]
+        text = "\n".join(f"| {' | '.join(map(_cell, line))} |" for line in lines)
+        print(text, flush=True)
+        if not self._writes:
+            return
+        pattern = re.compile(rf"(<!-- table: {name} -->).*?(<!-- end -->)", re.DOTALL)
+        page, found = pattern.subn(
+            lambda match: f"{match[1]}\n\n{text}\n\n{match[2]}", self._page.read_text("utf-8")
+        )
+        self.require(f"{self._page.name} has one place for the table {name}", found == 1)
+        self._page.write_text(page, "utf-8")
+
+    def picture(self, name: str, figure: Figure) -> None:
+        """Save a figure where the page looks for it."""
+        if self._writes:
+            figure.savefig(self._page.parent / "img" / f"{self._page.stem}-{name}.png", dpi=90)
+
+    def summary(self) -> int:
+        """Print what was missed. The status is 1 if anything was."""
+        print(f"\n{self.checks - len(self.missed)} of {self.checks} targets met.")
+        for miss in self.missed:
+            print(f"MISSED: {miss}")
+        return 1 if self.missed else 0
+
+
+def new_figure(panels: int) -> tuple[Figure, Any]:
+    """A figure with `panels` plots side by side."""
+    figure = Figure(figsize=(4.6 * panels, 3.5), layout="constrained")
+    return figure, figure.subplots(1, panels)
+
+
+def _cell(value: Any) -> str:
+    return f"{value:.3f}" if isinstance(value, float) else str(value)
