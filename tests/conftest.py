@@ -5,7 +5,7 @@ if "PYTEST_XDIST_WORKER" in os.environ:
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 settings.register_profile(
     "quick",
@@ -13,10 +13,15 @@ settings.register_profile(
     database=None,
     deadline=None,
     max_examples=8,
+    phases=[Phase.explicit, Phase.generate],  # shrinking a failed solve takes minutes
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.register_profile(
-    "thorough", settings.get_profile("quick"), derandomize=False, max_examples=100
+    "thorough",
+    settings.get_profile("quick"),
+    derandomize=False,
+    max_examples=100,
+    phases=list(Phase),
 )
 settings.load_profile(os.environ.get("NLPBE_HYPOTHESIS", "quick"))
 

@@ -9,7 +9,7 @@ import functools
 
 from nlpbe_core._arrays import Array, add_to_block
 from nlpbe_core.medium._sampled import SampledCavity
-from nlpbe_core.model._cavity import solvent_share, solvent_spheres
+from nlpbe_core.model._cavity import solvent_spheres
 from nlpbe_core.units import HARTREE_PER_BOHR2_PER_DYN_CM, HARTREE_PER_BOHR3_PER_GPA
 
 
@@ -60,4 +60,4 @@ class Cavitation:
             for axis, offset in enumerate(sphere.offsets):
                 u[axis] = add_to_block(u[axis], sphere.block, ratio * offset)
         steepness = space.xp.sqrt(u[0] * u[0] + u[1] * u[1] + u[2] * u[2])
-        return solvent_share(space, cavity, grid.axes), u, steepness
+        return self._sampled.share, u, steepness

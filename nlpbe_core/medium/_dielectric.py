@@ -1,10 +1,28 @@
-"""The dielectric on the grid: eps = 1 + (eps_bulk - 1) S on the faces of the cells."""
+"""The dielectric on the grid.
+
+    eps = 1 + (eps_bulk - 1) S,       f = 1 / eps,       f on a face <- f - d4(f) / 16
+
+Across the cavity's edge the potential falls by a sum of f over the faces. f is much steeper than S,
+and that sum would change by 0.03 kcal/mol for an ion as the edge moves between two lattice planes.
+d4 is the fourth difference in half steps along the face's normal. It removes the wave of f that has
+the lattice's period, leaves its integral and next three moments as they are, and so cuts that
+error tenfold.
+"""
 
 import functools
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-from nlpbe_core._arrays import Array, add_to_block
-from nlpbe_core.grid._stencil import GaussOperator, face_block, face_weights
+import numpy as np
+
+from nlpbe_core._arrays import Array, ArraySpace, Block, HostArray, add_to_block, multiply_block
+from nlpbe_core.grid._grid import block_around
+from nlpbe_core.grid._stencil import Banded, GaussOperator, face_axes, face_block, face_weights
 from nlpbe_core.medium._sampled import SampledCavity
+from nlpbe_core.model._spheres import REACH
+
+# On a grid far too coarse, the filter would make f negative. It may take off at most this share.
+_LARGEST_CUT = 0.8
 
 
 class Dielectric:
@@ -12,31 +30,98 @@ class Dielectric:
 
     def __init__(self, sampled: SampledCavity, eps: float) -> None:
         self.sampled, self.eps = sampled, eps
+        # Beyond this block, and on its outermost faces, eps is exactly the bulk's.
+        reach = REACH * sampled.cavity.delta_bohr
+        self._edge = block_around(sampled.grid, sampled.cavity, reach, extra=2)
 
     @functools.cached_property
     def gauss(self) -> GaussOperator:
         """K[eps] / 4 pi."""
         space, grid, couplings = self.sampled.space, self.sampled.grid, []
-        for axis, share in enumerate(self.sampled.face_shares):
-            coupling = (self.eps - 1) * share
-            coupling += 1.0
-            coupling *= face_weights(space, grid, axis)
-            couplings.append(coupling)
+        for axis, each in enumerate(self._filters()):
+            faces, bulk = face_block(self._edge, axis), self.eps * face_weights(space, grid, axis)
+            couplings.append(multiply_block(bulk, faces, 1 / self.eps / each.filtered))
         return GaussOperator(space, grid, couplings)
 
     @functools.cached_property
     def interior(self) -> Array:
-        """1 / eps - 1 / eps_bulk: roughly the share of the solute's potential that gets through.
-
-        eps is here the geometric mean over the six faces of a cell.
-        """
-        space, block = self.sampled.space, self.sampled.surroundings
-        x, y, z = (
-            1.0 + (self.eps - 1) * share[face_block(block, axis)]
-            for axis, share in enumerate(self.sampled.face_shares)
+        """1 / eps - 1 / eps_bulk: roughly the share of the solute's potential that gets through."""
+        excess = self._inverse(self.sampled.share[self._edge]) - 1 / self.eps
+        return add_to_block(
+            self.sampled.space.full(self.sampled.grid.shape, 0.0), self._edge, excess
         )
-        product = x[1:, :, :] * x[:-1, :, :]
-        product *= y[:, 1:, :] * y[:, :-1, :]
-        product *= z[:, :, 1:] * z[:, :, :-1]
-        share = space.xp.exp(space.xp.log(product) * (-1 / 6)) - 1 / self.eps
-        return add_to_block(space.full(self.sampled.grid.shape, 0.0), block, share)
+
+    def by_log_shares(self, phi: Array) -> Iterator[tuple[list[HostArray], Array]]:
+        """The derivatives of -phi . K phi / 8 pi by ln S, each with its points' coordinates."""
+        sampled, by_nodes = self.sampled, 0.0
+        for axis, each in enumerate(self._filters()):
+            faces = face_block(self._edge, axis)
+            by_filtered = self.gauss.differences.to_faces(phi, axis)[faces] ** 2
+            by_filtered *= 0.5 * self.gauss.couplings[axis][faces] / each.filtered
+            by_faces, part = each.pull_back(by_filtered)
+            by_nodes += part
+            by_faces *= self._log_slope(sampled.face_shares[axis][faces])
+            yield _within(face_axes(sampled.grid, axis), faces), by_faces
+        by_nodes *= self._log_slope(sampled.share[self._edge])
+        yield _within(sampled.grid.axes, self._edge), by_nodes
+
+    def _filters(self) -> Iterator["_Filter"]:
+        nodes = self._inverse(self.sampled.share[self._edge])
+        for axis, share in enumerate(self.sampled.face_shares):
+            faces = self._inverse(share[face_block(self._edge, axis)])
+            yield _Filter(self.sampled.space, axis, faces, nodes)
+
+    def _inverse(self, share: Array) -> Array:
+        """f."""
+        return 1.0 / (1.0 + (self.eps - 1) * share)
+
+    def _log_slope(self, share: Array) -> Array:
+        """df / d ln S."""
+        return (1 - self.eps) * share * self._inverse(share) ** 2
+
+
+class _Filter:
+    """f (1 + x limiter(x)) on the faces across one axis, where f x = -d4(f) / 16."""
+
+    def __init__(self, space: ArraySpace, axis: int, faces: Array, nodes: Array) -> None:
+        self._space, self._axis = space, axis
+        self._matrices = _fourth_difference(nodes.shape[axis])
+        of_faces, of_nodes = (Banded(space, matrix, axis) for matrix in self._matrices)
+        self._x = of_faces(faces)
+        self._x += of_nodes(nodes)
+        self._x /= faces
+        self._limiter = _limiter(space.xp, self._x)
+        self.filtered = self._x * self._limiter
+        self.filtered += 1.0
+        self.filtered *= faces
+
+    def pull_back(self, by_filtered: Array) -> tuple[Array, Array]:
+        """From derivatives by the filtered values to those by f on the faces and on the nodes."""
+        slope = self._limiter**5  # of x limiter(x)
+        to_faces, to_nodes = (Banded(self._space, m.T, self._axis) for m in self._matrices)
+        by_difference = by_filtered * slope
+        direct = by_filtered * (1.0 + self._x * (self._limiter - slope))
+        return direct + to_faces(by_difference), to_nodes(by_difference)
+
+
+def _within(axes: Sequence[HostArray], block: Block) -> list[HostArray]:
+    return [points[part] for points, part in zip(axes, block, strict=True)]
+
+
+def _limiter(xp: Any, x: Array) -> Array:
+    """(1 + (x / cut)^4)^-1/4 for negative x, else 1."""
+    excess = xp.abs(x)
+    excess -= x
+    excess *= 0.5 / _LARGEST_CUT
+    excess *= excess
+    excess *= excess
+    excess += 1.0
+    return 1.0 / xp.sqrt(xp.sqrt(excess))
+
+
+def _fourth_difference(count: int) -> tuple[HostArray, HostArray]:
+    """-d4 / 16 on the faces of `count` nodes, as its parts for faces and for nodes."""
+    faces = -(6 * np.eye(count + 1) + np.eye(count + 1, k=1) + np.eye(count + 1, k=-1)) / 16
+    nodes = (np.eye(count + 1, count) + np.eye(count + 1, count, k=-1)) / 4
+    faces[[0, -1]] = nodes[[0, -1]] = 0.0
+    return faces, nodes

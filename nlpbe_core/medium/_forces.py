@@ -2,13 +2,12 @@
 
 G is stationary in phi, so only its explicit dependence counts:
 
-    dG = -(eps_bulk - 1) sum over faces of w (D phi)^2 dS / 8 pi - sum(volumes dPi/dlambda dlambda)
+    dG = -sum over faces of w (D phi)^2 d eps / 8 pi - sum(volumes dPi/dlambda dlambda)
 
-and since S and lambda are products over the spheres, dS/dR_A = S d ln s_A / dR_A.
+eps follows from S. S and lambda are products over the spheres, so dS/dR_A = S d ln s_A / dR_A.
 """
 
 from nlpbe_core._arrays import Array
-from nlpbe_core.grid._stencil import face_axes, face_weights
 from nlpbe_core.medium._discrete import DiscreteModel
 from nlpbe_core.model._cavity import ion_spheres, solvent_spheres
 
@@ -18,11 +17,8 @@ def cavity_gradient(model: DiscreteModel, phi: Array) -> Array:
     sampled = model.sampled
     space, xp, grid, cavity = sampled.space, sampled.space.xp, sampled.grid, sampled.cavity
     gradient = space.full((len(cavity.radii_bohr), 3), 0.0)
-    for axis, share in enumerate(sampled.face_shares):
-        by_log_share = model.dielectric.gauss.differences.to_faces(phi, axis) ** 2
-        by_log_share *= share
-        by_log_share *= -0.5 * (model.dielectric.eps - 1) * face_weights(space, grid, axis)
-        spheres = solvent_spheres(space, cavity, face_axes(grid, axis))
+    for axes, by_log_share in model.dielectric.by_log_shares(phi):
+        spheres = solvent_spheres(space, cavity, axes)
         gradient += xp.stack(
             [s.centre_gradient(by_log_share[s.block] * s.log_slope) for s in spheres]
         )

@@ -24,7 +24,7 @@ from nlpbe_core.medium._multigrid import (
     seven_point_matrix,
 )
 from nlpbe_core.medium._sampled import SampledCavity
-from nlpbe_core.model._cavity import solvent_share, solvent_spheres
+from nlpbe_core.model._cavity import solvent_spheres
 from nlpbe_core.solvers._cg import Operator
 
 
@@ -34,7 +34,7 @@ class PaperGeometry:
     def __init__(self, sampled: SampledCavity) -> None:
         self.space, grid, cavity = sampled.space, sampled.grid, sampled.cavity
         self.central = SampledCavity(self.space, with_central_laplacian(grid), cavity)
-        self.share = solvent_share(self.space, cavity, grid.axes)
+        self.share = sampled.share
         self.edge, self.share_gradient = _share_gradient(sampled, self.share)
         self._derivatives = [
             self.space.upload(first_derivative(line)[part])

@@ -44,13 +44,20 @@ class BlockPreconditioner:
         space, grid, xp = sampled.space, sampled.grid, sampled.space.xp
         self.block, self.modes = block, Modes(space, sampled.modes, block, xp.float32)
         self.differences = BlockDifferences(space, grid, block, xp.float32)
-        self.couplings, self.excess = [], []
+        self.couplings, self.excess, log_eps = [], [], 0.0
         for axis, coupling in enumerate(dielectric.gauss.couplings):
-            local = coupling[face_block(block, axis)]
-            self.couplings.append(xp.astype(local, xp.float32))
-            self.excess.append(
-                xp.astype(local - eps * face_weights(space, grid, axis, block), xp.float32)
+            local, weights = (
+                coupling[face_block(block, axis)],
+                face_weights(space, grid, axis, block),
             )
+            self.couplings.append(xp.astype(local, xp.float32))
+            self.excess.append(xp.astype(local - eps * weights, xp.float32))
+            on_faces, before = xp.log(xp.astype(local / weights, xp.float32)), (slice(None),) * axis
+            log_eps += (
+                on_faces[(*before, slice(1, None), ...)] + on_faces[(*before, slice(-1), ...)]
+            )
+        # The mean over a cell's six faces suits a coarse grid better than the value at its node.
+        inverse_root = xp.exp(log_eps * (-1 / 12))
 
         smooth = [axis.below(3 * _MU_SQUARED) for axis in sampled.interior_modes]
         self._short = Modes(space, sampled.interior_modes, block, xp.float32)
@@ -58,8 +65,7 @@ class BlockPreconditioner:
         self._g = 4 * math.pi / (self._short.squared_wave_numbers() + _MU_SQUARED)
         waves = self._long.squared_wave_numbers()
         self._h = (1 - 1 / eps) * 4 * math.pi * _MU_SQUARED / (waves * (waves + _MU_SQUARED))
-        interior = xp.astype(dielectric.interior[block], xp.float32)
-        self._chi = xp.sqrt(interior + 1 / eps) - eps**-0.5
+        self._chi, interior = inverse_root - eps**-0.5, inverse_root * inverse_root - 1 / eps
         volumes = outer(space, [line.widths[p] for line, p in zip(grid._lines, block, strict=True)])
         hollow = interior * xp.astype(volumes, xp.float32) / max(1 - 1 / eps, 1e-6)
         blurred = self._long.filter(hollow, xp.exp(-0.5 * _BLUR**2 * waves))

@@ -36,6 +36,11 @@ class SampledCavity:
         return outer(self.space, factors)
 
     @functools.cached_property
+    def share(self) -> Array:
+        """The share of solvent on the nodes."""
+        return solvent_share(self.space, self.cavity, self.grid.axes)
+
+    @functools.cached_property
     def face_shares(self) -> list[Array]:
         """The share of solvent on the faces across each axis."""
         return [solvent_share(self.space, self.cavity, face_axes(self.grid, k)) for k in range(3)]

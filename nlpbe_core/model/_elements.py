@@ -15,6 +15,7 @@ ATOMIC_NUMBERS = {symbol: index + 1 for index, symbol in enumerate(SYMBOLS)}
 
 # In ångström. Bondi, J. Phys. Chem. 68, 441 (1964); the main-group elements that he left out from
 # Mantina et al., J. Phys. Chem. A 113, 5806 (2009); hydrogen from Rowland and Taylor (1996).
+# Barium has the 2.49 of PySCF's table, so that our cavities are comparable with its PCM's.
 BONDI_RADII = {
     "H": 1.10, "He": 1.40,
     "Li": 1.82, "Be": 1.53, "B": 1.92, "C": 1.70, "N": 1.55, "O": 1.52, "F": 1.47, "Ne": 1.54,

@@ -2,13 +2,20 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from nlpbe_core import Cavity, Electrolyte, Grid, Medium, solve_point_charges
 from nlpbe_core.units import KCAL_PER_HARTREE
-from tests.strategies import clusters, electrolytes, vectors
+from tests.strategies import Cluster, clusters, electrolytes, vectors
+
+# With eps sampled plainly on the faces, turning this one costs 0.021 kcal/mol.
+OFF_CENTRE = Cluster(
+    np.array([[-1, 1, 1], [-1.125, 0, 1], [1, 0.75, 0], [0, -0.5, -1.125]]),
+    np.array([3.25, 3.0625, 2.5, 2.75]),
+    np.full(4, 0.25),
+)
 
 
 def solve(cluster, electrolyte, backend="cpu"):
@@ -25,11 +32,20 @@ def test_translation_changes_nothing(cluster, electrolyte, shift):
     )
 
 
+@example(OFF_CENTRE, Electrolyte(), np.array([1.0, -2.0, 0.0]))
 @given(clusters(), electrolytes(), vectors(np.pi))
 def test_rotation_changes_little(cluster, electrolyte, angles):
     turned = cluster._replace(positions=Rotation.from_rotvec(angles).apply(cluster.positions))
     change = solve(turned, electrolyte).energy - solve(cluster, electrolyte).energy
     assert abs(change) * KCAL_PER_HARTREE < 0.02 * max(1, cluster.charges.sum() ** 2)
+
+
+def test_ion_hardly_feels_where_its_surface_lies_between_lattice_planes():
+    cavity, energies = Cavity([[0, 0, 0]], [3.15]), []
+    for spacing in (0.29, 0.3, 0.31, 0.32):
+        medium = Medium(cavity, grid=Grid.around(cavity, spacing=spacing, eps=78))
+        energies.append(solve_point_charges(medium, [[0, 0, 0]], [-1]).energy * KCAL_PER_HARTREE)
+    np.testing.assert_allclose(energies, -59.8664, atol=0.003)
 
 
 @given(st.tuples(*[st.integers(-2, 2)] * 3), vectors(1e-7), electrolytes())
