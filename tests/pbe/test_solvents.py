@@ -64,7 +64,6 @@ def test_soft_sphere_water_agrees_with_environ():
     mf = pbe_for_scf(gas, NLPBE(gas.mol, eps=78.3, cavity="soft-sphere")).run()
     terms = {name: e * KCAL_PER_HARTREE for name, e in mf.with_solvent.result.terms.items()}
     electrostatic = (mf.e_tot - gas.e_tot) * KCAL_PER_HARTREE - terms["surface"] - terms["volume"]
-    print("soft", terms, electrostatic)
     assert terms["surface"] == pytest.approx(4.211, abs=0.02)
     assert terms["volume"] == pytest.approx(-2.100, abs=0.02)
     assert electrostatic == pytest.approx(-7.898, abs=0.3)

@@ -1,0 +1,36 @@
+site_name: nlpbe
+use_directory_urls: false
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  anchors: warn
+  omitted_files: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_source: false
+            merge_init_into_class: true
+            filters: ["!^_"]
+            docstring_options:
+              warnings: false
+nav:
+  - index.md
+  - pyscf.md
+  - command-line.md
+  - scan.md
+  - files.md
+  - arrays.md
+  - theory.md
+  - cavity-and-grid.md
+  - options.md
+  - solvers.md
+  - backends.md
+  - validation.md
+  - performance.md
+  - limits.md
+  - api.md
