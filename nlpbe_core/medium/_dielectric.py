@@ -1,15 +1,15 @@
 """The dielectric on the grid.
 
-    eps = 1 + (eps_bulk - 1) S,       f = 1 / eps,       f on a face <- f - d4(f) / 16
+    eps = 1 + (eps_bulk - 1) S,       f = 1 / eps,       f on a face <- f - d8(f) / 256
 
 Across the cavity's edge the potential falls by a sum of f over the faces. f is much steeper than S,
 and that sum would change by 0.03 kcal/mol for an ion as the edge moves between two lattice planes.
-d4 is the fourth difference in half steps along the face's normal. It removes the wave of f that has
-the lattice's period, leaves its integral and next three moments as they are, and so cuts that
-error tenfold.
+d8 is the eighth difference in half steps along the face's normal. It removes the wave of f that has
+the lattice's period, and so cuts that error tenfold. Of lower order, it would bias a tight cavity.
 """
 
 import functools
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -81,11 +81,11 @@ class Dielectric:
 
 
 class _Filter:
-    """f (1 + x limiter(x)) on the faces across one axis, where f x = -d4(f) / 16."""
+    """f (1 + x limiter(x)) on the faces across one axis, where f x = -d8(f) / 256."""
 
     def __init__(self, space: ArraySpace, axis: int, faces: Array, nodes: Array) -> None:
         self._space, self._axis = space, axis
-        self._matrices = _fourth_difference(nodes.shape[axis])
+        self._matrices = _eighth_difference(nodes.shape[axis])
         of_faces, of_nodes = (Banded(space, matrix, axis) for matrix in self._matrices)
         self._x = of_faces(faces)
         self._x += of_nodes(nodes)
@@ -119,9 +119,10 @@ def _limiter(xp: Any, x: Array) -> Array:
     return 1.0 / xp.sqrt(xp.sqrt(excess))
 
 
-def _fourth_difference(count: int) -> tuple[HostArray, HostArray]:
-    """-d4 / 16 on the faces of `count` nodes, as its parts for faces and for nodes."""
-    faces = -(6 * np.eye(count + 1) + np.eye(count + 1, k=1) + np.eye(count + 1, k=-1)) / 16
-    nodes = (np.eye(count + 1, count) + np.eye(count + 1, count, k=-1)) / 4
-    faces[[0, -1]] = nodes[[0, -1]] = 0.0
-    return faces, nodes
+def _eighth_difference(count: int) -> tuple[HostArray, HostArray]:
+    """-d8 / 256 on the faces of `count` nodes, as its parts for faces and for nodes."""
+    size = 2 * count + 1  # faces and nodes in turn
+    bands = [(-1) ** k * math.comb(8, 4 + k) * np.eye(size, k=k) for k in range(-4, 5)]
+    matrix = np.sum(bands, axis=0) / -256
+    matrix[:4] = matrix[-4:] = 0.0
+    return matrix[::2, ::2], matrix[::2, 1::2]

@@ -108,14 +108,14 @@ def test_thin_double_layer_of_point_ions_converges_with_the_spacing():
 
 @pytest.mark.filterwarnings("ignore:A spacing of")
 def test_order_of_convergence():
-    """The stencil's order is eight. With an edge one or two cells wide, the energy shows five."""
+    """The stencil's order is eight, and so is that of the filter on 1 / eps."""
     cavity, exact = Cavity(ORIGIN, [4.0], delta=0.6), radial_energy(1, 4.0, delta=0.6)
-    spacings, errors = [0.9, 0.75, 0.6, 0.5, 0.4], []
+    spacings, errors = [1.0, 0.75, 0.6, 0.5, 0.4], []
     for spacing in spacings:
         medium = Medium(cavity, grid=Grid.around(cavity, spacing=spacing))
         errors.append(solve_point_charges(medium, ORIGIN, [1]).energy * KCAL_PER_HARTREE - exact)
-    assert np.polyfit(np.log(spacings), np.log(np.abs(errors)), 1)[0] > 5
-    assert abs(errors[-1]) < 0.002
+    assert np.polyfit(np.log(spacings), np.log(np.abs(errors)), 1)[0] > 7.5
+    assert abs(errors[-1]) < 3e-4
 
 
 def test_fields_obey_gauss_and_coulomb(backend):
