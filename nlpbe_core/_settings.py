@@ -54,6 +54,7 @@ _PRESETS: dict[str, dict[str, float]] = {
 _RADII = {"sas": BONDI_RADII, "soft-sphere": UFF_RADII}
 
 SET_BY_SOLVENT = ("eps", "eps_optical")
+PRESET_OPTIONS = {*SET_BY_SOLVENT, *(name for preset in _PRESETS.values() for name in preset)}
 
 
 class UnknownOptionError(InputError, TypeError):
@@ -165,6 +166,11 @@ class Settings:
             raise InputError(
                 f"Both cb={self.cb:g} and ions are set. Put every species into ions and set cb=0, "
                 "or set ions=None."
+            )
+        if self.ions is not None and {self.cation_rad, self.anion_rad} != {DEFAULT_ION_RADIUS}:
+            raise InputError(
+                "cation_rad and anion_rad are those of cb's salt, and do not apply to ions or a "
+                "named salt. Give each species its radius in ions."
             )
         checked_layout(self.spacing, self.length, self.ngrids, self.boundary)
         self.electrolyte()

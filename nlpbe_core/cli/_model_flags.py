@@ -22,6 +22,8 @@ def add_model_flags(parser: argparse.ArgumentParser, several: Container[str] = (
     group = parser.add_argument_group("solvent, cavity and grid")
     many: dict[str, Any] = {"action": "extend", "nargs": "+", "type": str}
     for name, field in OPTIONS.items():
+        if name == "eps_optical":  # no command computes an excitation
+            continue
         text, details = field.metadata["meaning"], dict(field.metadata["flag"])
         if name in _LISTS:
             details = {"action": "append", "metavar": f"{_LISTS[name][0]},..."}

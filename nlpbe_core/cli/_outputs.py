@@ -54,6 +54,8 @@ class Outputs:
         self._fock, self._plot, self._spacing = flags.fock, flags.plot, flags.map_spacing
         if self._spacing is not None:
             _checks.number("--map-spacing", self._spacing, at_least=0.01, unit="Å")
+            if not self._maps:
+                raise InputError("--map-spacing needs --cube or --dx. The grid's is --spacing.")
         if self._plot is not None:
             check_picture_name(self._plot)
         check_outputs([*(each.path for each in self._maps), self._fock, self._plot], [flags.file])

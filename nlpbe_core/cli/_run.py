@@ -16,7 +16,7 @@ from nlpbe_core.io import Geometry, PointCharges, Wavefunction
 from nlpbe_core.jobs._chemistry import Chemistry
 from nlpbe_core.jobs._input import Source, job_for, read_source
 
-_SCF_FLAGS = ("spin", "basis", "xc", "density_fit", "max_cycle", "optimize")
+_SCF_FLAGS = ("spin", "basis", "ecp", "xc", "density_fit", "max_cycle", "optimize")
 _MEANINGLESS = {
     Geometry: ("a geometry, whose cores come with --basis", ("cores",)),
     Wavefunction: ("a finished density, on which no SCF is run", _SCF_FLAGS),

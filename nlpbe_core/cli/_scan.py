@@ -27,12 +27,12 @@ def register(commands: Any) -> None:
         "scan",
         help="solvate many molecules in many solutions",
         description="Solvate each file at each combination of the values given: every numeric "
-        "option, --solvent and --salt take several, as in `nlpbe scan a.xyz b.molden --cb 0 0.1 "
-        "1`. Run it again to resume.",
+        "option, --cavity, --solvent and --salt take several, as in `nlpbe scan a.xyz b.molden "
+        "--cb 0 0.1 1`. Run it again to resume.",
         allow_abbrev=False,
     )
     parser.set_defaults(command=run)
-    parser.add_argument("files", nargs="+", metavar="file", help="as for `nlpbe run`")
+    parser.add_argument("files", nargs="*", metavar="file", help="as for `nlpbe run`")
     parser.add_argument(
         "--output", "-o", default="scan.csv", metavar="FILE.csv", help="(default: scan.csv)"
     )
@@ -47,6 +47,8 @@ def register(commands: Any) -> None:
 
 def run(flags: argparse.Namespace) -> int:
     """Carry the command out. The status is 1 if a row failed."""
+    if not flags.files:
+        raise InputError("The scan has no solutes. Name the files first, before the options.")
     given = {name: value for name, value in vars(flags).items() if value is not None}
     lists = {
         name: _values(name, given.pop(name), VARIABLE[name]) for name in VARIABLE if name in given

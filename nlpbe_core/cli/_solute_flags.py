@@ -26,6 +26,7 @@ def add_solute_flags(parser: argparse.ArgumentParser, **per_file: Any) -> None:
     group.add_argument(
         "--basis", metavar="NAME", help=f"with its ECPs, if it has any (default: {default.basis})"
     )
+    group.add_argument("--ecp", metavar="NAME", help="other ECPs than the basis's own")
     group.add_argument("--xc", metavar="NAME", help=f"functional, or hf (default: {default.xc})")
     group.add_argument(
         "--density-fit",

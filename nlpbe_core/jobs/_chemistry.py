@@ -1,12 +1,12 @@
 """The electronic-structure side of a job: from names on a command line to PySCF's objects."""
 
 import dataclasses
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from nlpbe_core import _checks
 from nlpbe_core.errors import InputError
+from nlpbe_core.jobs._basis import core_potential
 from nlpbe_core.model._elements import ATOMIC_NUMBERS
 
 
@@ -17,6 +17,7 @@ class Chemistry:
     charge: int = 0
     spin: int = 0
     basis: str = "def2-svp"
+    ecp: str | None = None
     xc: str = "b3lyp"
     density_fit: bool = False
     max_cycle: int = 100
@@ -39,11 +40,10 @@ class Chemistry:
         """The PySCF molecule, with the ECPs that belong to the basis. Coordinates are in Å."""
         from pyscf import gto
 
-        ecp = {}
-        for element in dict.fromkeys(symbols):
-            core_potential = self._core_potential(element)
-            if core_potential:
-                ecp[element] = core_potential
+        found = {
+            each: core_potential(self.basis, self.ecp, each) for each in dict.fromkeys(symbols)
+        }
+        ecp = {element: potential for element, potential in found.items() if potential}
         electrons = sum(ATOMIC_NUMBERS[s] - (ecp[s][0] if s in ecp else 0) for s in symbols)
         self._check_electrons(electrons - self.charge)
         mol = gto.M(
@@ -73,24 +73,6 @@ class Chemistry:
         mf.max_cycle, mf.chkfile = self.max_cycle, None
         return mf.density_fit() if self.density_fit else mf
 
-    def _core_potential(self, element: str) -> Any:
-        """The basis's ECP for an element, if any. Raises if the basis lacks the element."""
-        from pyscf import gto
-
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # PySCF's advice to install basis-set-exchange
-            try:
-                gto.format_basis({element: self.basis})
-            except (RuntimeError, LookupError, ValueError, OSError, AssertionError):
-                raise InputError(
-                    f"The basis {self.basis!r} is unknown to PySCF or has no functions for "
-                    f"{element}. Check its name; def2-svp covers hydrogen to radon."
-                ) from None
-            try:
-                return gto.basis.load_ecp(self.basis, element)
-            except (RuntimeError, LookupError, ValueError, TypeError, OSError):
-                return None  # PySCF's way to say that a basis has no ECPs
-
     def _check_electrons(self, electrons: int) -> None:
         if electrons < 1:
             raise InputError(
@@ -98,7 +80,7 @@ class Chemistry:
             )
         if self.spin > electrons or (electrons - self.spin) % 2:
             raise InputError(
-                f"With charge {self.charge} the molecule has {electrons} electrons, which cannot "
+                f"With charge {self.charge} the molecule has {electrons} electron(s), which cannot "
                 f"have spin {self.spin}. Give an ion's --charge, or a radical's --spin (the "
                 "number of unpaired electrons)."
             )
@@ -114,13 +96,13 @@ def _check_functional(mf: Any) -> None:
         hybrid, parts = (0,), ()
     if not parts and not any(hybrid):
         raise InputError(
-            f"The functional {mf.xc!r} is unknown to PySCF. Try b3lyp, pbe, pbe0 or hf."
+            f"The functional {mf.xc!r} is unknown to PySCF, or not supported by it. "
+            "Try b3lyp, pbe, pbe0 or hf."
         )
     if mf.do_disp():
         try:
             mf.get_dispersion()
         except (ImportError, RuntimeError, ValueError) as error:
             raise InputError(
-                f"The dispersion correction of {mf.xc!r} is not available: {error}. "
-                "It needs `pip install pyscf-dispersion`."
+                f"The dispersion correction of {mf.xc!r} is not available: {error}"
             ) from None

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -38,8 +39,8 @@ def scan(
         executor: a `concurrent.futures` executor or a Dask client; by default, this thread.
         progress: show a progress bar on standard error.
         **options: those of `NLPBE`; `salt`, as in "MgCl2:0.1"; `cores`, for Molden files;
-            `max_memory`; and for XYZ files `basis`, `xc`, `density_fit`, `max_cycle`, `charge` and
-            `spin`. The last two may be lists, with one value a file.
+            `max_memory`; and for XYZ files `basis`, `ecp`, `xc`, `density_fit`, `max_cycle`,
+            `charge` and `spin`. The last two may be lists, with one value a file.
     """
     from tqdm import tqdm
 
@@ -54,7 +55,9 @@ def scan(
     table = None if output is None else ScanTable(output, plan.varied)
     rows = {row_key(row): row for row in table.read()} if table else {}
     blanks = [[_blank(solute, point) for point in plan.points] for solute in plan.solutes]
-    missing = [[row for row in curve if not _is_known(row, rows, output)] for curve in blanks]
+    _check_resumable(plan, rows.values(), output)
+    done = {key for key, row in rows.items() if row.e_solvent is not None}
+    missing = [[row for row in curve if row_key(row) not in done] for curve in blanks]
     if table:
         table.write(rows.values())
 
@@ -69,9 +72,9 @@ def scan(
             if table:
                 table.append(row)
             bar.update()
-    result = [rows.pop(row_key(row)) for curve in blanks for row in curve]
+    result = [rows[row_key(row)] for curve in blanks for row in curve]
     if table:
-        table.write([*result, *rows.values()])  # those left are an earlier, wider scan's
+        table.write(_in_order(plan, rows.values()))
     if plot is not None:
         plot_scan(plot, result)
     return result
@@ -83,21 +86,34 @@ def _blank(solute: Solute, point: Mapping[str, Any]) -> ScanRow:
     )
 
 
-def _is_known(wanted: ScanRow, rows: Mapping[Any, ScanRow], output: FilePath | None) -> bool:
-    """Whether the table holds this row. A failed one is tried again; another is never replaced."""
-    row = rows.get(row_key(wanted))
-    if row is None or row.e_solvent is None:
-        return False
-    if row.settings.lower() != wanted.settings.lower():
-        change = f"with the settings {row.settings}, not {wanted.settings}"
-    elif wanted.checksum and row.checksum.lower() != wanted.checksum:
-        change = "from before that file was changed"
-    else:
-        return True
-    raise InputError(
-        f"{output} has results for {row.file} {change}. Name another output file, or delete "
-        "those rows."
-    )
+def _check_resumable(plan: Plan, rows: Iterable[ScanRow], output: FilePath | None) -> None:
+    """Refuse to replace a file's results, or to add others that do not belong with them."""
+    solutes = {os.path.normpath(each.name): each for each in plan.solutes if each.checksum}
+    for row in rows:
+        solute = solutes.get(os.path.normpath(row.file))
+        if solute is None or row.e_solvent is None:
+            continue
+        if row.checksum.lower() != solute.checksum:
+            change = "from before that file was changed"
+        elif row.settings.lower() != solute.settings.lower():
+            change = f"with the settings {row.settings}, not {solute.settings}"
+        else:
+            continue
+        raise InputError(
+            f"{output} has results for {row.file} {change}. Name another output file, or delete "
+            "those rows."
+        )
+
+
+def _in_order(plan: Plan, rows: Iterable[ScanRow]) -> list[ScanRow]:
+    """By file, an earlier scan's first, and then by the varied values."""
+    ranks = {os.path.normpath(solute.name): rank for rank, solute in enumerate(plan.solutes)}
+
+    def place(row: ScanRow) -> tuple[Any, ...]:
+        file = os.path.normpath(row.file)
+        return ranks.get(file, -1), file, *(row.point[name] for name in plan.varied)
+
+    return sorted(rows, key=place)
 
 
 def _curves(

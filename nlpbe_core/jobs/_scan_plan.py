@@ -9,8 +9,9 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from nlpbe_core._settings import OPTIONS, Settings, check_option_name
+from nlpbe_core._settings import OPTIONS, PRESET_OPTIONS, Settings, check_option_name
 from nlpbe_core.errors import InputError
+from nlpbe_core.io._formats import detect_format
 from nlpbe_core.io._text import FilePath, file_name
 from nlpbe_core.jobs._chemistry import Chemistry
 from nlpbe_core.model._salts import mixture_ions
@@ -21,8 +22,9 @@ VARIABLE: dict[str, type] = {
     **{
         name: f.metadata["flag"]["type"]
         for name, f in OPTIONS.items()
-        if "type" in f.metadata["flag"]
+        if "type" in f.metadata["flag"] and name != "eps_optical"
     },
+    "cavity": str,
     "solvent": str,
     "salt": str,
 }
@@ -64,6 +66,8 @@ class Plan:
         values = {name: _checked_values(name, given, options) for name, given in vary.items()}
         if (rows := len(paths) * math.prod(map(len, values.values()))) > MAX_ROWS:
             raise InputError(f"The scan has {rows:,} rows; the limit is {MAX_ROWS:,}. Split it.")
+        if "solvent" in values and options.get("eps") is not None:
+            raise InputError("eps would overrule every solvent of the scan. Leave one of them out.")
         order = [*(n for n in values if n not in _CHEAP), *(n for n in _CHEAP if n in values)]
         self.varied = {name: VARIABLE[name] for name in order}
         combinations = itertools.product(*(values[name] for name in order))
@@ -93,9 +97,9 @@ def _paths(files: Any) -> list[str]:
         raise InputError("The scan has no solutes. Give at least one file.")
     seen = set()
     for path in paths:
-        if path in seen:
+        if os.path.normpath(path) in seen:
             raise InputError(f"{path} is named twice. For two charges, make a copy of the file.")
-        seen.add(path)
+        seen.add(os.path.normpath(path))
     return paths
 
 
@@ -124,11 +128,31 @@ def _one_each(name: str, given: Any, count: int) -> list[Any]:
 
 def _solute(path: str, options: Mapping[str, Any]) -> Solute:
     chemistry = Chemistry.from_flags(options)
-    asked = {k: v for k, v in options.items() if v is not None and k not in _NOT_RECORDED}
+    try:
+        kind = detect_format(path)
+    except InputError:
+        kind = ""  # its rows will say why
+    # Only what bears on this file's rows, so that a scan can resume among other files.
+    asked = {
+        name: value
+        for name, value in options.items()
+        if value is not None
+        and name not in _NOT_RECORDED
+        and (name not in CHEMISTRY or kind == "xyz")
+        and (name != "cores" or kind == "molden")
+        and _plain(value) != _plain(_default(name))
+    }
     # A name that the file system's encoding cannot decode must still fit into a text file.
     name = path.encode(errors="backslashreplace").decode()
     charge = None if options["charge"] is None else chemistry.charge
     return Solute(path, name, charge, chemistry, json.dumps(_plain(asked)), _checksum(path))
+
+
+def _default(name: str) -> Any:
+    """What the option would be if it were not given; None if another can change that."""
+    if name in CHEMISTRY:
+        return getattr(Chemistry(), name)
+    return OPTIONS[name].default if name in OPTIONS and name not in PRESET_OPTIONS else None
 
 
 def _plain(value: Any) -> Any:

@@ -49,7 +49,9 @@ class ScanRow:
 def row_key(row: ScanRow) -> tuple[Any, ...]:
     """What identifies a row. Numbers count to 12 digits, since spreadsheets round them."""
     values = (row.point[name] for name in sorted(row.point))
-    return row.file, *(value if isinstance(value, str) else f"{value:.12g}" for value in values)
+    return os.path.normpath(row.file), *(
+        value if isinstance(value, str) else f"{value:.12g}" for value in values
+    )
 
 
 class ScanTable:

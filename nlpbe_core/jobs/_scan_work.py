@@ -48,7 +48,7 @@ def compute(task: Task) -> ScanRow:
             vars(_kept).clear()
     return dataclasses.replace(
         task.row,
-        charge=outcome.charge,
+        charge=float(outcome.charge),
         e_solvent=outcome.solution.energy,
         dg_solvation=outcome.scf.dg_solvation if outcome.scf else None,
         warnings=" ".join([*getattr(task.source, "notes", ()), *outcome.warnings]),

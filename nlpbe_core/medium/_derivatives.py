@@ -14,14 +14,21 @@ from nlpbe_core.medium._newton_cg import NewtonCG
 
 
 class Derivatives:
-    """The derivatives at `solved`; None will do for the response of a medium without ions."""
+    """The derivatives at `solved`; None will do for the response of a medium without ions.
 
-    def __init__(self, medium: Medium, solved: Solved | None) -> None:
+    With a `tolerance`, any solution is polished to that residual.
+    """
+
+    def __init__(
+        self, medium: Medium, solved: Solved | None, tolerance: float | None = None
+    ) -> None:
         self._medium = medium
         method = medium._method
         self._method = method if isinstance(method, NewtonCG) else NewtonCG(medium._model)
-        if solved and self._method is not method:
-            solved = self._method.solve(solved.phi_sol, solved, Limits(None, DEFAULT_MAX_STEPS))
+        if solved and (tolerance or self._method is not method):
+            solved = self._method.solve(
+                solved.phi_sol, solved, Limits(tolerance, DEFAULT_MAX_STEPS)
+            )
         self._solved = solved
 
     def by_potential(self) -> Array:

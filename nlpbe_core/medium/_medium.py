@@ -236,4 +236,4 @@ def _array_space(backend: str | Backend | None, xp: Any, device: Any) -> ArraySp
 
 def _check_type(name: str, value: Any, kind: type) -> None:
     if not isinstance(value, kind):
-        raise InputError(f"{name} must be a {kind.__name__}, not {type(value).__name__}.")
+        raise InputError(f"{name} must be of the type {kind.__name__}, not {type(value).__name__}.")

@@ -37,6 +37,8 @@ def pbe_for_scf(mf: Any, solvent_obj: NLPBE | None = None, dm: Any = None) -> An
             "Make both from the same Mole, or call solvent.reset(mf.mol)."
         )
     solvated = _attach_on_gpu(mf, solvent) if on_gpu else _scf.attach(mf, solvent)
+    # Any orbitals that it has are a first guess, no more.
+    solvated.converged, solvated._solved_in = False, None
     if dm is not None:
         solvent.e, solvent.v = solvent.kernel(dm)
         solvent.frozen = True

@@ -26,6 +26,7 @@ def correlated(name: str) -> Callable[..., Any]:
     def method(mf: Any, *args: Any, **kwargs: Any) -> Any:
         if mf.mo_coeff is None:
             mf.run()
+        mf._catch_up()
         mf._settle_solvent()
         gas = getattr(mf.undo_solvent(), name)(*args, **kwargs)
         # PySCF may have converted the SCF object on the way, to an unrestricted one for instance.

@@ -21,6 +21,7 @@ def excited_states(name: str) -> Callable[..., Any]:
         # PySCF's solvents take the flag first, and its gas-phase methods the frozen orbitals.
         if isinstance(frozen, bool):
             frozen, equilibrium_solvation = None, frozen
+        mf._catch_up()
         make = getattr(mf.undo_solvent().remove_soscf(), name, None)
         if not callable(make):
             raise UnsupportedError(

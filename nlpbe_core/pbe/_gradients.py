@@ -44,6 +44,12 @@ class SolvatedGradients(_Solvation):
         """The gradient without the solvent's part."""
         return None if self.de_solvent is None else self.de - self.de_solvent
 
+    def kernel(self, *args: Any, **kwargs: Any) -> HostArray:
+        """The gradient, of the orbitals given or else of an SCF that is up to date."""
+        if not args and "mo_coeff" not in kwargs:
+            self.base._catch_up()
+        return super().kernel(*args, **kwargs)
+
     def grad_elec(
         self, mo_energy: Any = None, mo_coeff: Any = None, mo_occ: Any = None, atmlst: Any = None
     ) -> HostArray:

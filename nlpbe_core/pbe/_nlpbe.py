@@ -88,6 +88,7 @@ class NLPBE(lib.StreamObject):
         self._running_scf: _RunningSCF | None = None
         self._held_grid: HeldGrid | None = None
         self._is_optical = False
+        self._expects_whole_density = True
         # Only what the user chose. It is rebound, never changed, as PySCF makes shallow copies.
         self._given: dict[str, Any] = {}
         # The solvent first, so that an eps given with it counts.
@@ -122,6 +123,11 @@ class NLPBE(lib.StreamObject):
         Settings.from_options(options)
         self._given = dict(options)
         return self
+
+    def _model_key(self) -> str:
+        """Changes when the options do in a way that an SCF would feel."""
+        aside = ("backend", "eps_optical", "solver_tol", "solver_max_steps")
+        return repr([getattr(self, name) for name in OPTIONS if name not in aside])
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *OPTIONS]
@@ -326,6 +332,11 @@ class NLPBE(lib.StreamObject):
         solute, density = self._solved
         charge, seen = solute.net_charge(density), self.result.solute_charge
         doubts = [near_wall_warning(self.result._medium, charge)]
+        if self._expects_whole_density and abs(charge - solute.mol.charge) > 0.5:
+            doubts.append(
+                f"The density makes the solute's charge {charge:+.2f} e, but mol.charge is "
+                f"{solute.mol.charge:+g}. Check that dm holds both spins, and mol's charge."
+            )
         if abs(seen - charge) > _CHARGE_TOLERANCE:
             remedies = ["a larger margin" if self.length is self.ngrids is None else "a larger box"]
             remedies.append("a larger auxbasis" if self.auxbasis is None else "auxbasis=None")

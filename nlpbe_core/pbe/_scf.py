@@ -53,6 +53,8 @@ class SolvatedSCF(SCFWithSolvent):
     """The mixin that `pbe_for_scf` puts in front of the SCF's class."""
 
     with_solvent: NLPBE
+    # The solvent's options when the SCF last ran.
+    _solved_in: str | None = None
 
     def undo_solvent(self) -> Any:
         """The same calculation in the gas phase."""
@@ -65,6 +67,11 @@ class SolvatedSCF(SCFWithSolvent):
     def scf(self, dm0: Any = None, **kwargs: Any) -> float:
         """Run the SCF."""
         _check_supported(self)
+        for name in {"cb", "eps", "ions", "solvent"} & vars(self).keys():
+            raise InputError(
+                f"{name} was set on the SCF object, where it has no effect. Delete it there, and "
+                f"set mf.with_solvent.{name}."
+            )
         with self.with_solvent._following_scf(self.conv_tol_grad or math.sqrt(self.conv_tol)):
             if self.istype("HF1e"):
                 # PySCF's short cut for one electron diagonalises once and never asks the solvent.
@@ -85,7 +92,9 @@ class SolvatedSCF(SCFWithSolvent):
         veff = super(SCFWithSolvent, self).get_veff(mol, dm, *args, **kwargs)
         if not solvent.frozen:
             solvent._current_setup(vars(self).get("with_df"))
-            solvent.e, solvent.v = solvent.kernel(dm)
+            # PySCF also asks for the potential of parts and differences of densities.
+            with lib.temporary_env(solvent, _expects_whole_density=False):
+                solvent.e, solvent.v = solvent.kernel(dm)
         return lib.tag_array(veff, e_solvent=solvent.e, v_solvent=solvent.v)
 
     def _solvent_at(self, mol: Any) -> NLPBE:
@@ -103,6 +112,16 @@ class SolvatedSCF(SCFWithSolvent):
                 "Set frozen=False, or freeze it again with a density for this geometry."
             )
         return solvent
+
+    def _finalize(self) -> Any:
+        """Every way to run an SCF ends here."""
+        self._solved_in = self.with_solvent._model_key()
+        return super()._finalize()
+
+    def _catch_up(self) -> None:
+        """Run the SCF if its orbitals are those of the gas phase, or of other options."""
+        if self.mo_coeff is not None and self._solved_in != self.with_solvent._model_key():
+            self.run()
 
     def _settle_solvent(self) -> None:
         """Bring the solvent to this SCF's density, from wherever other calls have left it."""

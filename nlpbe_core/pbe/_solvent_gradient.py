@@ -9,6 +9,9 @@ from nlpbe_core.medium._derivatives import Derivatives
 from nlpbe_core.medium._solution import Solution
 from nlpbe_core.pbe._setup import Setup
 
+# The forces' error is the root of the residual, where the energy's is the residual itself.
+_TOLERANCE = 1e-16
+
 
 def check_differentiable(potential: str) -> None:
     """Refuse a potential whose energy the fitted one's forces do not follow."""
@@ -22,7 +25,7 @@ def check_differentiable(potential: str) -> None:
 def solvent_gradient(setup: Setup, solution: Solution, density: HostArray) -> HostArray:
     """The (atoms, 3) gradient in hartree/bohr, for the `solution` of that density."""
     medium, spheres = setup.medium, setup.solute.real_atoms
-    derivatives = Derivatives(medium, solution._solved)
+    derivatives = Derivatives(medium, solution._solved, _TOLERANCE)
     gradient = setup.differentiable_potential().gradient(density, derivatives.by_potential())
     gradient[spheres] += derivatives.by_centres()
     # So far the lattice was held. It follows the atoms, and moving it is moving all of them the

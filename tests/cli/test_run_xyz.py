@@ -7,8 +7,11 @@ import re
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
+from nlpbe_core.jobs._chemistry import Chemistry
+from nlpbe_core.model._elements import ATOMIC_NUMBERS
 from nlpbe_core.pbe import NLPBE, pbe_for_scf
 from nlpbe_core.units import KCAL_PER_HARTREE
 from tests.cli.support import EXAMPLES, run, run_json, xyz_file
@@ -41,6 +44,26 @@ def test_report_of_a_radical_adds_up(capsys, tmp_path):
 def test_heavy_element_gets_its_ecp(capsys, tmp_path):
     record = run_json(capsys, xyz_file(tmp_path, "I 0 0 0"), "--charge", "-1", "--xc", "hf")
     assert (record["charge"], record["n_electrons"]) == (-1, 26)
+
+
+@pytest.mark.parametrize(
+    ("element", "flags", "core"),
+    [
+        ("O", {"basis": "ccecp-cc-pvdz"}, 2),
+        ("O", {"basis": "bfd-vdz"}, 2),
+        ("Ag", {"basis": "aug-cc-pvdz-pp"}, 28),
+        ("I", {"basis": "def2-mtzvp"}, 28),
+        ("I", {"basis": "lanl2dz"}, 46),
+        ("O", {"basis": "gth-dzvp", "ecp": "ccecp"}, 2),
+        ("I", {"basis": "sto-3g"}, 0),
+        ("Au", {"basis": "ano"}, 0),
+        ("Li", {"basis": "minao"}, 0),
+    ],
+    ids=str,
+)
+def test_valence_basis_never_runs_without_its_core(element, flags, core):
+    chemistry = Chemistry(spin=ATOMIC_NUMBERS[element] % 2, **flags)
+    assert chemistry.molecule([element], np.zeros((1, 3))).atom_nelec_core(0) == core
 
 
 def test_model_flags_reach_the_solvent(capsys):
@@ -77,8 +100,12 @@ def test_warnings_reach_the_user_and_the_record(capsys, tmp_path):
         (["--salt", "MgCl2"], "formula and mol/L"),
         (["--salt", "NaCl:0.1", "--cb", "1"], "either --cb or --salt"),
         (["--cb", "-1e-3"], "cb must be at least 0"),
+        (["--basis", "gth-dzvp"], "no core functions for O.*--ecp"),
+        (["--ecp", "none-such"], "ECP 'none-such' is unknown"),
+        (["--salt", "NaCl:0.1", "--cation-rad", "1"], "cation_rad and anion_rad are"),
+        (["--map-spacing", "0.2"], "needs --cube or --dx"),
         (["--cores", "O=2"], "--cores does not apply"),
-        (["--charge", "1"], "9 electrons.*--spin"),
+        (["--charge", "1"], "9 electron.*--spin"),
         (["--charge", "10"], "no electrons"),
         (["--spin", "-2"], "spin must be"),
         (["--spin", "10", "--basis", "sto-3g", "--charge", "-4"], "too few functions"),

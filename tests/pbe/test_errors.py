@@ -128,3 +128,14 @@ def test_wrong_objects():
     ]:
         with pytest.raises(InputError, match=message):
             call()
+
+
+def test_density_of_one_spin_is_doubted():
+    gas = gas_phase(basis="sto-3g")
+    with pytest.warns(NLPBEWarning, match="holds both spins"):
+        NLPBE(gas.mol).kernel(gas.make_rdm1() / 2)
+
+
+def test_option_set_on_the_scf_is_not_ignored():
+    with pytest.raises(InputError, match=r"mf\.with_solvent\.cb"):
+        pbe_for_scf(molecule(basis="sto-3g").RHF()).run(cb=1)

@@ -157,3 +157,27 @@ def test_forces_that_would_not_match_the_energy_are_refused():
         pbe_for_scf(mol.RHF(), dm=mol.RHF().run().make_rdm1()).Gradients()
     with pytest.raises(UnsupportedError, match="potential='df'"):
         pbe_for_scf(mol.RHF(), NLPBE(mol, potential="exact")).Gradients()
+
+
+def test_methods_never_build_on_orbitals_of_another_medium():
+    gas = molecule(basis="sto-3g").RHF().run(conv_tol=1e-11)
+    ready = pbe_for_scf(gas).run()
+    assert not pbe_for_scf(gas).converged
+    for result in (
+        lambda mf: mf.Gradients().kernel(),
+        lambda mf: mf.TDA().run(nstates=1).e,
+        lambda mf: mf.MP2().run().e_tot,
+    ):
+        np.testing.assert_allclose(result(pbe_for_scf(gas)), result(ready), atol=1e-6)
+    ready.with_solvent.eps = 2
+    expected = pbe_for_scf(gas, NLPBE(gas.mol, eps=2)).run().Gradients().kernel()
+    np.testing.assert_allclose(ready.Gradients().kernel(), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("second_order", [False, True])
+def test_gradient_does_not_repeat_a_finished_scf(second_order):
+    mf = pbe_for_scf(molecule(basis="sto-3g").RHF())
+    mf = (mf.newton() if second_order else mf).run()
+    orbitals = mf.mo_coeff
+    mf.Gradients().kernel()
+    assert mf.mo_coeff is orbitals

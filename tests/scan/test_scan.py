@@ -66,12 +66,12 @@ def test_command_with_charges_and_failures(capsys, tmp_path, monkeypatch):
     rows = table()
     assert [bool(row["error"]) for row in rows] == [False] * 2 + [True] * 4 + [False] * 2
     assert "radii" in rows[2]["error"]
-    assert (rows[2]["e_solvent"], rows[1]["salt"]) == ("", "MgCl2:0.1")
+    assert (rows[2]["e_solvent"], rows[0]["salt"]) == ("", "MgCl2:0.1")
     gas = molecule("F 0 0 0", "6-31g", charge=-1).RHF().run()
     solvent = NLPBE(gas.mol, ions=[(2, 0.1, 4.28), (-1, 0.2, 3.32)])
     expected = pbe_for_scf(gas, solvent).kernel() - gas.e_tot
-    assert float(rows[1]["dg_solvation"]) == pytest.approx(expected, abs=1e-8)
-    assert float(rows[1]["dg_solvation_kcal"]) == pytest.approx(expected * 627.5095, abs=1e-4)
+    assert float(rows[0]["dg_solvation"]) == pytest.approx(expected, abs=1e-8)
+    assert float(rows[0]["dg_solvation_kcal"]) == pytest.approx(expected * 627.5095, abs=1e-4)
     assert "f" in Path("scan.svg").read_text()
 
 
@@ -128,8 +128,20 @@ def test_later_scan_adds_rows_and_retries_failures(ions, monkeypatch):
     scan("late.pqr", {"cb": [0, 1]}, output="scan.csv")
     assert len(computed) == 2
     assert [(row["file"], row["error"]) for row in table()] == [
-        ("late.pqr", ""), ("late.pqr", ""), ("anion.pqr", ""),
+        ("anion.pqr", ""), ("late.pqr", ""), ("late.pqr", ""),
     ]  # fmt: skip
+
+
+def test_settings_that_change_nothing_do_not_stop_a_resume(ions, monkeypatch):
+    scan(ions[0], {"cb": [0.1, 1]}, output="scan.csv", basis="sto-3g", charge=-1)
+    computed = calls_to(monkeypatch, _scan_work, "compute")
+    scan(f"./{ions[0]}", {"cb": [1, 0]}, output="scan.csv", T=298.15, max_memory=900)
+    assert (len(computed), [row["cb"] for row in table()]) == (1, ["0.0", "0.1", "1.0"])
+
+
+def test_cavities_can_be_compared(ions):
+    roomy, soft = scan(ions[0], {"cavity": ["SAS", "soft-sphere"]})
+    assert soft.e_solvent < 1.3 * roomy.e_solvent
 
 
 def test_results_and_foreign_files_are_never_replaced(ions):
@@ -137,7 +149,7 @@ def test_results_and_foreign_files_are_never_replaced(ions):
     before = Path("scan.csv").read_text()
     Path("newer.csv").write_text(before.replace(",1\n", ",2\n"))
     for output, vary, options, message in [
-        ("scan.csv", {"cb": [0]}, {"eps": 40}, "with the settings"),
+        ("scan.csv", {"cb": [1]}, {"eps": 40}, "with the settings"),
         ("scan.csv", {"eps": [40]}, {}, "not the table of a scan over eps"),
         ("newer.csv", {"cb": [0]}, {}, "format version 2"),
         (ions[1], {"cb": [0]}, {}, "not the table"),
@@ -162,6 +174,7 @@ def test_results_and_foreign_files_are_never_replaced(ions):
         ({"cb": [0]}, {"cb": 1}, "both varied and fixed"),
         ({"cb": [1]}, {"salt": "KCl:1"}, "either cb or salt"),
         ({"eps": range(1, 1000), "T": range(1, 1000)}, {}, "the limit is 1,000,000"),
+        ({"solvent": ["water"]}, {"eps": 10}, "overrule every solvent"),
         ({}, {"bases": "sto-3g"}, "Did you mean 'basis'"),
         ({}, {"charge": [0, 1]}, "2 values for 3 files"),
         ({}, {"plot": "a.csv"}, "must end in"),
