@@ -45,7 +45,7 @@ def solvated_nitroaniline(case: str) -> tuple[float, Any]:
     gas = nitroaniline_scf()
     solvent = NLPBE(gas.mol, **PAPER_BOX, **_CASES[case][0])
     frozen, _ = solvent.kernel(gas.make_rdm1())
-    return frozen, converged(pbe_for_scf(gas, solvent).set(conv_tol=1e-7), gas.make_rdm1())
+    return frozen, converged(pbe_for_scf(gas, solvent).set(conv_tol=1e-9), gas.make_rdm1())
 
 
 def self_consistent(report: Report) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from nlpbe_core.errors import InputError
-from nlpbe_core.io._text import FilePath, TextFile, atomic_write, file_name, read_text
+from nlpbe_core.io._text import FilePath, TextFile, atomic_write, file_name, quoted, read_text
 from nlpbe_core.units import KCAL_PER_HARTREE
 
 CSV_FORMAT_VERSION = 1
@@ -74,11 +74,17 @@ class ScanTable:
             lines = [(reader.line_num, cells) for cells in reader if "".join(cells).strip()]
         except csv.Error as error:
             raise file.error(f"this is not a scan's table ({error}). Name another file.") from None
+        for _, cells in lines:
+            while not cells[-1].strip():  # a spreadsheet pads rows; ours end in a value
+                cells.pop()
         header = [cell.strip().lower() for cell in lines[0][1]] if lines else []
-        if sorted(header) != sorted(name.lower() for name in self._header):
+        if sorted(header) != sorted(expected := [name.lower() for name in self._header]):
+            lacking = [f"lacks the column {name}" for name in expected if name not in header]
+            extra = [f"has the column {quoted(name)}" for name in header if name not in expected]
             raise file.error(
                 "the file exists, and is not the table of a scan over "
-                f"{' and '.join(self._varied) or 'solutes alone'}. Name another file, or delete it."
+                f"{' and '.join(self._varied) or 'solutes alone'}: its first row "
+                f"{[*lacking, *extra, 'repeats a column'][0]}. Name another file, or delete it."
             )
         rows = []
         for line, cells in lines[1:]:

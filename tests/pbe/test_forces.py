@@ -47,7 +47,6 @@ def check_gradient(mf, directions):
     assert np.abs(gradients.de_solvent).max() > 1e-4
     scanner = mf.as_scanner()
     expected = [slope(lambda m: scanner(m, dm0=density), mol, d) for d in directions]
-    print("error", np.abs(np.tensordot(directions, gradient, 2) - expected).max())
     np.testing.assert_allclose(np.tensordot(directions, gradient, 2), expected, atol=1e-5, rtol=0)
 
 

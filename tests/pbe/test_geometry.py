@@ -52,7 +52,6 @@ def test_water_relaxes_and_its_stretches_soften():
 def test_frequencies_do_not_depend_on_orientation(options):
     mol = relaxed(molecule(), cb=1, **options)
     upright, turned = (frequencies(m, cb=1, **options) for m in (mol, rotated(mol)))
-    print("frequencies", upright, turned)
     np.testing.assert_allclose(turned, upright, atol=5)
 
 

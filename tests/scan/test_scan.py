@@ -97,10 +97,11 @@ def as_spreadsheet(text):
         (lambda text: ("\n" + text.replace("\n", "\r\n\r\n") + ",,,\n").encode("utf-8-sig"), 0),
         (lambda text: as_spreadsheet(text).encode(), 0),
         (lambda text: text.replace("e_solvent", "E_Solvent").encode(), 0),
+        (lambda text: text.replace("\n", ",,\n").encode(), 0),
         (lambda text: text[:-2].encode(), 1),
         (lambda text: text[:-50].encode(), 1),
     ],
-    ids=["utf-16", "blank rows", "semicolons", "case", "cut at the end", "cut in a row"],
+    ids=["utf-16", "blank rows", "semicolons", "case", "padded", "cut at the end", "cut in a row"],
 )
 def test_table_resumes_however_it_was_saved(ions, monkeypatch, resave, recomputed):
     first, path = scan(ions[0], CURVE, output="scan.csv"), Path("scan.csv")
@@ -150,7 +151,7 @@ def test_results_and_foreign_files_are_never_replaced(ions):
     Path("newer.csv").write_text(before.replace(",1\n", ",2\n"))
     for output, vary, options, message in [
         ("scan.csv", {"cb": [1]}, {"eps": 40}, "with the settings"),
-        ("scan.csv", {"eps": [40]}, {}, "not the table of a scan over eps"),
+        ("scan.csv", {"eps": [40]}, {}, "a scan over eps: its first row lacks the column eps"),
         ("newer.csv", {"cb": [0]}, {}, "format version 2"),
         (ions[1], {"cb": [0]}, {}, "not the table"),
         (ions[0], {"cb": [0]}, {}, "also an input"),
