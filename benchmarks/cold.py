@@ -25,6 +25,7 @@ from validation.report import Report
 _PAPER = {"solver": "mdinmh", "potential": "df-eri", "length": 20, "ngrids": 97}
 _FINE = {"spacing": 0.15, "margin": 1.5}
 _REPEATS = 7
+_FIT_PASSES = (DensityFit, "coefficients"), (DensityFit, "transpose")
 
 
 def cold_start(report: Report, inputs: Inputs) -> None:
@@ -33,26 +34,32 @@ def cold_start(report: Report, inputs: Inputs) -> None:
     with free_three_centre_integrals() as tensors:
         limit = kcal(cold_solve(mol, dm, inputs.backend, **_FINE).result.energy)
 
-        def ours() -> tuple[float, float]:
-            seconds, solvent = timed(lambda: cold_solve(mol, dm, inputs.backend), _REPEATS)
-            return seconds, kcal(solvent.result.energy)
-
-        def row(name: str, seconds: float, energy: float, target: float) -> list[str]:
-            own, own_energy = ours()  # anew each time, since the machine's speed drifts
+        def row(
+            name: str, seconds: float, energy: float, target: float, fit: float = 0.0
+        ) -> list[str]:
+            """With `fit`, the other's time in the fit's two passes, those are left out of both."""
+            # Measured anew each time, since the machine's speed drifts.
+            with stopwatch(*_FIT_PASSES) as own_fit:
+                own, solvent = timed(lambda: cold_solve(mol, dm, inputs.backend), _REPEATS)
+            if fit:
+                own, seconds = own - sum(own_fit) / _REPEATS, seconds - fit
             report.require(f"{seconds / own:.1f} times faster than {name}", seconds / own >= target)
-            cells = [
-                f"{s:.2f} s, {e - limit:+.4f}" for s, e in ((own, own_energy), (seconds, energy))
-            ]
+            sides = (own, kcal(solvent.result.energy)), (seconds, energy)
+            cells = [f"{s:.2f} s, {e - limit:+.4f}" for s, e in sides]
             return [name, *cells, f"{seconds / own:.1f}", f"at least {target:g}"]
 
         with (
             stopwatch((BlockedIntegrals, "evaluate"), (BlockedIntegrals, "transpose")) as passes,
             stopwatch((MultigridCycle, "__call__")) as cycles,
+            stopwatch(*_FIT_PASSES) as fit,
         ):
             seconds, paper = timed(lambda: cold_solve(mol, dm, inputs.backend, **_PAPER))
         result, functions = paper.result, paper._setup.fit.auxmol.nao_nr()
         del paper
-        rows = [row("the paper's method", seconds, kcal(result.energy), 100)]
+        rows = [
+            row("the paper's method", seconds, kcal(result.energy), 100),
+            row("the same, contractions left out too", seconds, kcal(result.energy), 100, sum(fit)),
+        ]
         with contextlib.suppress(MissingInputError):
             rival = inputs.rival_solvent()
             rival(mol, cb=SALT)
@@ -77,10 +84,7 @@ def stages(report: Report, inputs: Inputs) -> None:
     """Where the time of a cold start goes."""
     parts = {
         "metric of the fit": [(DensityFit, "__init__")],
-        "two passes over the three-centre integrals": [
-            (DensityFit, "coefficients"),
-            (DensityFit, "transpose"),
-        ],
+        "two passes over the three-centre integrals": _FIT_PASSES,
         "set-up of the separable potential": [(ShellPotential, "__init__")],
         "potential and its transpose": [
             (ShellPotential, "evaluate"),

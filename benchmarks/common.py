@@ -1,6 +1,7 @@
 """The solutes, the clock and the settings that all benchmarks share."""
 
 import contextlib
+import ctypes
 import dataclasses
 import gc
 import importlib.util
@@ -126,6 +127,7 @@ def memory_mb(kind: str) -> float:
 def start_peak() -> float:
     """Start VmHWM afresh, and return the memory held now."""
     gc.collect()
+    ctypes.CDLL(None).malloc_trim(0)  # free memory that is still held would hide part of a peak
     Path("/proc/self/clear_refs").write_text("5")
     return memory_mb("VmRSS")
 

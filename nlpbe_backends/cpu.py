@@ -11,6 +11,10 @@ from nlpbe_core.backend import Backend, GridIntegrals, ThreeCentreIntegrals
 
 __all__ = ["CpuBackend"]
 
+# glibc hands freed memory back to the system, to be faulted in again for the next temporary, until
+# it has seen a large block freed. Showing it one, untouched, saves a tenth of a solve.
+np.empty(30 * 2**20, dtype=np.uint8)
+
 
 class CpuBackend(Backend):
     """NumPy on the host.

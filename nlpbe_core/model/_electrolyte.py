@@ -148,6 +148,9 @@ class Boltzmann:
         self._total = sum(self._by_charge.values())
         self._site_volume = _filling(electrolyte.ions) / self._total
         self._second_moment = sum(c * z * z for z, c in self._by_charge.items())
+        z = max(self._by_charge)
+        is_symmetric = z > 0 and self._by_charge == {z: self._total / 2, -z: self._total / 2}
+        self._pair = (z, self._total / 2) if is_symmetric else None
         self.is_linear = electrolyte.linear or self._second_moment == 0
         self.bulk_stiffness = self._second_moment / self._kt
 
@@ -195,6 +198,8 @@ class Boltzmann:
 
         The outer cells are huge and their potential tiny, so e - 1 must not be formed from e.
         """
+        if self._pair:
+            return self._moments_of_pair(phi, *self._pair)
         count: Array = 0.0
         charge: Array = 0.0
         square: Array = self._second_moment
@@ -206,4 +211,19 @@ class Boltzmann:
             charge += term
             term *= z
             square += term
+        return count, charge, square
+
+    def _moments_of_pair(self, phi: Array, z: float, amount: float) -> tuple[Array, Array, Array]:
+        """The same for a symmetric salt, from one exponential: the counter-ion's."""
+        exponent = self._xp.abs(phi)
+        exponent *= z / self._kt
+        gained = self._xp.expm1(exponent)
+        lost = gained / (1.0 + gained)
+        count = gained * lost
+        count *= amount
+        gained += lost
+        charge = self._xp.copysign(gained, phi)
+        charge *= -z * amount
+        square = count * (z * z)
+        square += self._second_moment
         return count, charge, square

@@ -9,8 +9,8 @@ from pyscf.scf import _vhf, jk
 from nlpbe_core._arrays import HostArray
 
 _THRESHOLD = 1e-13
-# Forces need fewer digits than energy differences do; this costs vitamin C 4e-7 hartree/bohr.
-_GRADIENT_THRESHOLD = 4e-9
+# Forces need fewer digits than energy differences do; this costs vitamin C 7e-7 hartree/bohr.
+_GRADIENT_THRESHOLD = 1e-8
 _MOST_PRIMITIVES = 64  # libcint's limit
 
 
@@ -50,24 +50,36 @@ class DirectThreeCentre:
     def gradient(self, density: HostArray, coefficients: HostArray) -> HostArray:
         """The (atoms, 3) derivative of sum D_ij (ij|P) c_P.
 
-        Only the first orbital is differentiated. The second gives the same by symmetry, and the
-        fitting function minus both, since moving all three changes nothing.
+        Moving all three functions changes nothing, so only relative motion counts. Where the two
+        orbitals are on different atoms, the first is differentiated, and the second gives the same
+        by symmetry. Where they are on one, the fitting function is, for half the work.
         """
-        mol, offsets = self._mol, self._mol.ao_loc_nr()
+        mol, offsets, atoms = self._mol, self._mol.ao_loc_nr(), self._mol._bas[:, gto.ATOM_OF]
         bounds = self._pair_bounds * lib.condense("NP_absmax", density, offsets)
+        is_one_atom, shell_of = (
+            atoms[:, None] == atoms,
+            np.repeat(range(mol.nbas), np.diff(offsets)),
+        )
+        # Of two shells on one atom, one order is computed, and counts for both.
+        orders = 1 + np.sign(shell_of[:, None] - shell_of)
+        kinds = [
+            ("int3c2e_ip1", bounds * ~is_one_atom, 2 * density),
+            ("int3c2e_ip2", np.tril(bounds * is_one_atom), -orders * density),
+        ]
         orbital_atoms, gradient = function_atoms(mol), np.zeros((mol.natm, 3))
         for atom, shells in atom_runs(self._auxmol):
-            # An orbital on the fitting functions' own atom would add a term and take it off again.
-            others = bounds * (mol._bas[:, [gto.ATOM_OF]] != atom)
-            screen = self._screen("int3c2e_ip1", "pass2", others, _GRADIENT_THRESHOLD)
-            screen.dm_cond = self._largest_by_shell(coefficients[None])
-            weights = coefficients[
-                None, None, self._offsets[shells.start] : self._offsets[shells.stop]
-            ]
-            slopes = self._contract("int3c2e_ip1", "ijkl,lk->ij", weights, shells, screen)[0]
-            rows = 2 * np.einsum("xij,ij->ix", slopes, density)
-            np.subtract.at(gradient, orbital_atoms, rows)
-            gradient[atom] += rows.sum(axis=0)
+            weights = coefficients[self._offsets[shells.start] : self._offsets[shells.stop]]
+            for integral, pairs, amounts in kinds:
+                # An orbital on the fitting functions' own atom does not move relative to them.
+                moving = pairs * (atoms != atom)[:, None]
+                screen = self._screen(integral, "pass2", moving, _GRADIENT_THRESHOLD)
+                screen.dm_cond = self._largest_by_shell(coefficients[None])
+                slopes = self._contract(
+                    integral, "ijkl,lk->ij", weights[None, None], shells, screen
+                )
+                rows = np.einsum("xij,ij->ix", slopes[0], amounts)
+                np.subtract.at(gradient, orbital_atoms, rows)
+                gradient[atom] += rows.sum(axis=0)
         return gradient
 
     def _screen(
