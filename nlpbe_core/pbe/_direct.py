@@ -9,7 +9,7 @@ from pyscf.scf import _vhf, jk
 from nlpbe_core._arrays import HostArray
 
 _THRESHOLD = 1e-13
-# Forces need fewer digits than energy differences do; this costs vitamin C 7e-7 hartree/bohr.
+# Forces need fewer digits than energy differences do; vitamin C loses 1.5e-6 hartree/bohr.
 _GRADIENT_THRESHOLD = 1e-8
 _MOST_PRIMITIVES = 64  # libcint's limit
 
