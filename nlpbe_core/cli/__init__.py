@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import os
 import re
 import sys
 import warnings
@@ -44,6 +45,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except NLPBEError as error:
         print(f"nlpbe: error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+    except BrokenPipeError:
+        # The reader, `head` for instance, has had enough. Python would complain again on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
     except KeyboardInterrupt:
         print("nlpbe: interrupted", file=sys.stderr)
         return 130

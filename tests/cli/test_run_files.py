@@ -171,3 +171,10 @@ def test_bad_requests_fail_before_the_solve(capsys, tmp_path, flags, message):
     assert (status, output) == (2, "")
     assert re.fullmatch(f"nlpbe: error: .*{message}.*\n", errors)
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_closed_pipe_gives_no_traceback(tmp_path):
+    command = [sys.executable, "-m", "nlpbe_core", "run", pqr_file(tmp_path, ION), "-q"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 1)
