@@ -106,7 +106,7 @@ def solve_filled(value, shape=None):
         (lambda: Grid.around(SPHERE, length=1e300), "cannot fit in memory"),
         (lambda: Medium(SPHERE, grid=Grid.around(SPHERE, ngrids=2000)), "MB of memory"),
         (lambda: Medium(Cavity([[9, 0, 0]], [3]), grid=Grid.around(SPHERE)), "cuts the cavity"),
-        (lambda: Medium(SPHERE, 0.15), "must be an? Electrolyte"),
+        (lambda: Medium(SPHERE, 0.15), "of the type Electrolyte"),
         (lambda: Medium(SPHERE, eps=0.9), "eps must be at least 1"),
         (lambda: Medium(SPHERE, backend="cpu", xp=np), "either a backend"),
         (lambda: get_backend("cpy"), "Did you mean 'cpu'"),
