@@ -7,6 +7,8 @@ nox.options.sessions = ["tests"]
 nox.options.reuse_venv = "yes"
 
 PROJECT = nox.project.load_toml("pyproject.toml")
+# The tests take one process a core. A plug-in may load OpenBLAS before conftest.py can say so.
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 def install(session: nox.Session, *groups: str, extras: str = "", amg: bool = False) -> None:
@@ -26,14 +28,24 @@ def tests(session: nox.Session) -> None:
     session.run("ruff", "format", "--check", ".")
     session.run("mypy")
     session.run("lint-imports")
-    session.run("pytest", "-n", "auto", "--dist", "worksteal", *session.posargs)
+    session.run("pytest", "-n", "auto", "--dist", "worksteal", *session.posargs, env=ONE_THREAD)
 
 
 @nox.session
 def slow(session: nox.Session) -> None:
     """Run the tests that take too long for every commit."""
     install(session, "test", amg=True)
-    session.run("pytest", "-n", "auto", "--dist", "worksteal", "-m", "slow", *session.posargs)
+    session.run(
+        "pytest",
+        "-n",
+        "auto",
+        "--dist",
+        "worksteal",
+        "-m",
+        "slow",
+        *session.posargs,
+        env=ONE_THREAD,
+    )
 
 
 @nox.session
