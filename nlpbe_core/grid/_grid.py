@@ -23,6 +23,9 @@ MIN_POINTS_PER_AXIS = 2 * STENCIL_REACH + 3
 # (lowest permittivity, steps, distance to the wall). An ion's field outside the core holds energy
 # in proportion to 1 / eps; each row keeps the error of that part below 0.003 q^2 kcal/mol.
 _PADDINGS = ((25.0, 12, 4e3 / BOHR), (10.0, 14, 1e4 / BOHR), (1.0, 16, 1e4 / BOHR))
+# Around a core this coarse, the first row's padding would hold most of the points. This one errs by
+# up to 0.01 q^2 kcal/mol, which is little beside the error of such a core.
+_COARSE_SPACING, _SHORT_PADDING = 0.75 / BOHR, (25.0, 8, 1e3 / BOHR)
 
 # How far inside the cells that can hold charge an atom must lie.
 _ATOM_CLEARANCE = 1.0 / BOHR
@@ -79,6 +82,8 @@ class Grid:
         else:
             corners, counts, step = _cube(cavity, step, length, ngrids)
         lowest_eps, steps, wall = padding_for(eps) if boundary == "open" else (1.0, 1, 0.0)
+        if step > _COARSE_SPACING and lowest_eps >= _SHORT_PADDING[0]:
+            lowest_eps, steps, wall = _SHORT_PADDING
         lines = [
             Axis.build(float(corner), step, count, steps, wall)
             for corner, count in zip(corners, counts, strict=True)

@@ -28,7 +28,7 @@ _MAX_CG_STEPS = 200
 # What one CG solve in single precision can be trusted to take off the residual.
 _BEST_REDUCTION = 1e-6
 # Far from the solution the linear model is poor, and solving it well is wasted work.
-_WORST_REDUCTION = 1e-3
+_WORST_REDUCTION = 1e-4
 # A step that achieves less shows that the ions are far from linear, also far from the cavity.
 _POOR_REDUCTION = 1e-2
 

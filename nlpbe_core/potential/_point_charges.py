@@ -1,22 +1,34 @@
-"""A solute of point charges."""
+"""A solute of point charges.
+
+    1 / r = (2 / sqrt(pi)) integral from 0 to infinity of exp(-s^2 r^2) ds
+
+Ending the integral at s = alpha spreads the charge into a Gaussian, which has the same energy as
+long as it stays out of the solvent. The midpoint rule in ln s makes the rest a sum of Gaussians.
+"""
 
 import dataclasses
 import functools
+import math
 import time
 from typing import Any
 
+import numpy as np
+
 from nlpbe_core import _checks
+from nlpbe_core._arrays import Array, ArraySpace, HostArray
+from nlpbe_core.grid._grid import Grid, resolving_spacing, source_bounds
 from nlpbe_core.medium._medium import DEFAULT_MAX_STEPS, Medium
 from nlpbe_core.medium._solution import Solution
-from nlpbe_core.potential._cores import point_charge_potential, with_true_cores
-from nlpbe_core.potential._radial import ladder_for, vacuum_radius
-from nlpbe_core.potential._separable import SeparableGaussians
+from nlpbe_core.potential._charge_sum import charge_sum
+from nlpbe_core.potential._radial import vacuum_clearance
 from nlpbe_core.units import BOHR
 
-# A tenth of the ladder's own error. No forces are taken of these energies.
-_TRUNCATION = 1e-7
-# Smoothing the potential this far out, in bohr, spares the tightest Gaussians.
-_WIDE_CORE = 2.0
+# Between neighbouring s. The rule's relative error is then 1e-7.
+_RATIO = 4 / 3
+# alpha r at which a Gaussian charge is a point charge to 2e-6.
+_ENDED = 3.4
+# alpha R at which it leaks too little to matter on a grid that resolves the cavity.
+_CONTAINED = 3.0
 
 
 def solve_point_charges(
@@ -33,20 +45,46 @@ def solve_point_charges(
     space, grid = medium._sampled.space, medium.grid
     centres = _checks.positions("positions", positions) / BOHR
     charges = _checks.one_per_point("charges", charges, len(centres))
-    ladder = ladder_for(grid, vacuum_radius(medium.cavity, centres, _WIDE_CORE))
-    gaussians = SeparableGaussians(space, grid.axes, centres, ladder.exponents, 0, _TRUNCATION)
-    coefficients = charges[:, None] * ladder.point_charge()
-    phi_sol = gaussians.evaluate(space.upload(coefficients[:, :, None, None, None]))
+    potential = functools.partial(_gaussian_charges, space, grid, centres, charges)
+    phi_sol = potential(_sharpness(medium, centres))
     seconds = time.perf_counter() - started
 
     solution = medium.solve(
         phi_sol, guess=guess, solver_tol=solver_tol, solver_max_steps=solver_max_steps
     )
-    coulomb = functools.partial(point_charge_potential, grid, centres, charges)
     return dataclasses.replace(
         solution,
         timings={"potential": seconds, **solution.timings},
-        _true_phi_sol=functools.partial(
-            with_true_cores, space, grid, phi_sol, centres, ladder.inner, coulomb
-        ),
+        # What users see is Coulomb's law from one cell away on, and finite within.
+        _true_phi_sol=functools.partial(potential, _ENDED / grid._lines[0].spacing),
     )
+
+
+def _sharpness(medium: Medium, centres: HostArray) -> float:
+    """alpha.
+
+    A wide charge leaks into the solvent, by exp(-alpha^2 R^2). A sharp one has waves that are too
+    short for the grid, by exp(-pi^2 / 4 alpha^2 h^2). The two are equal at alpha^2 = pi / 2 h R.
+    """
+    step, (low, high) = medium.grid._lines[0].spacing, source_bounds(medium.grid)
+    radius = vacuum_clearance(medium.cavity, centres)
+    balanced = math.sqrt(math.pi / (2 * step * radius))
+    contained = _CONTAINED / radius * math.sqrt(resolving_spacing(medium.cavity) / step)
+    # Charge outside these bounds would be lost.
+    room = max(np.minimum(centres - low, high - centres).min(), 0.0) + step / 2
+    return max(balanced, contained, _ENDED / room)
+
+
+def _gaussian_charges(
+    space: ArraySpace, grid: Grid, centres: HostArray, charges: HostArray, alpha: float
+) -> Array:
+    """Their potential: accurate across the core, and to 1 % out to the walls."""
+    core = np.linalg.norm(np.ptp(source_bounds(grid), axis=0) + 8 * grid._lines[0].spacing)
+    walls = np.linalg.norm([np.ptp(nodes) for nodes in grid.axes])
+    count = math.ceil(math.log(alpha * max(10 * core, walls), _RATIO)) + 1
+    roots = alpha * _RATIO ** -(np.arange(count) + 0.5)
+    exponents, weights = roots**2, 2 / math.sqrt(math.pi) * math.log(_RATIO) * roots
+    # The last Gaussian stands for all wider ones, with their value and curvature at r = 0.
+    weights[-1] /= 1 - 1 / _RATIO
+    exponents[-1] *= (1 - 1 / _RATIO) / (1 - _RATIO**-3)
+    return charge_sum(space, grid.axes, centres, charges, exponents, weights)

@@ -20,8 +20,7 @@ from nlpbe_core.grid._grid import Grid, source_bounds
 from nlpbe_core.model._cavity import Cavity
 from nlpbe_core.units import BOHR
 
-_USUAL_INNER_RADIUS = 1.0
-_SMALLEST_INNER_RADIUS = 0.3
+_INNER_RADII, _SLACK = (1.0, 0.75, 0.5, 0.3), 0.95
 _NEAR_RATIO, _FAR_RATIO = 1.45, 2.5
 _SAMPLES_PER_EXPONENT = 5
 
@@ -79,25 +78,30 @@ def ladder_for(grid: Grid, vacuum_radius: float) -> GaussianLadder:
 _ladder = functools.lru_cache(maxsize=8)(GaussianLadder)
 
 
-def vacuum_radius(cavity: Cavity, positions: HostArray, wide: float = math.inf) -> float:
-    """How much vacuum surrounds every one of the point charges at `positions`, in bohr.
+def vacuum_radius(cavity: Cavity, positions: HostArray) -> float:
+    """`vacuum_clearance`, rounded to a few values so that it stays put while the nuclei move."""
+    clearance = vacuum_clearance(cavity, positions)
+    return next(radius for radius in _INNER_RADII if clearance >= _SLACK * radius)
 
-    Rounded down to a few values, so that it stays put while the charges move. `wide` is one more,
-    which is taken if it leaves room for the stencil's reach.
-    """
+
+def vacuum_clearance(cavity: Cavity, positions: HostArray) -> float:
+    """How much vacuum surrounds every one of the point charges at `positions`, in bohr."""
     from scipy.spatial import KDTree
 
-    # The spheres that could hold a point deepest are among its nearest.
-    count = min(len(cavity.centres_bohr), 16)
-    distances, nearest = KDTree(cavity.centres_bohr).query(positions, k=range(1, count + 1))
-    clearances = (cavity.vacuum_radii_bohr[nearest] - distances).max(axis=1)
-    worst = int(clearances.argmin())
-    if clearances[worst] >= 1.5 * wide:
-        return wide
-    for radius in (_USUAL_INNER_RADIUS, 0.75, 0.5, _SMALLEST_INNER_RADIUS):
-        if clearances[worst] >= 0.95 * radius:
-            return radius
-    shortfall = (_SMALLEST_INNER_RADIUS - clearances[worst]) * BOHR
+    tree = KDTree(cavity.centres_bohr)
+
+    def clearances(points: HostArray, spheres: int) -> HostArray:
+        distances, nearest = tree.query(points, k=range(1, min(spheres, tree.n) + 1))
+        return np.asarray((cavity.vacuum_radii_bohr[nearest] - distances).max(axis=1))
+
+    # The sphere that holds a point deepest is among its nearest, and mostly the very nearest.
+    found = clearances(positions, 1)
+    is_doubtful = found < clearances(positions[[found.argmin()]], 16)
+    found[is_doubtful] = clearances(positions[is_doubtful], 16)
+    worst = int(found.argmin())
+    if found[worst] >= _SLACK * _INNER_RADII[-1]:
+        return float(found[worst])
+    shortfall = (_INNER_RADII[-1] - found[worst]) * BOHR
     raise InputError(
         f"The solvent reaches the nucleus or point charge number {worst} (counted from 0), "
         f"where its energy has no bound. Enlarge the sphere around it by {shortfall:.2f} Å or more "

@@ -18,6 +18,9 @@ import numpy as np
 from nlpbe_core._arrays import Array, ArraySpace, Block, HostArray, add_to_block
 from nlpbe_core.grid._stencil import along
 
+# What a window or a basis may leave out, relative to a Gaussian's peak. This keeps the energy
+# smooth enough for finite differences.
+_TRUNCATION = 1e-10
 _BAND_SIZE = 6
 _TERMS_PER_ADDITION = 60
 # Atoms are taken in groups whose work arrays have about this many numbers, to stay in the cache.
@@ -28,11 +31,7 @@ _Factors: TypeAlias = Callable[[int, int], HostArray]
 
 
 class SeparableGaussians:
-    """The linear map from coefficients c to the field, and its exact transpose.
-
-    `truncation` is what a window or a basis may leave out, relative to a Gaussian's peak. The
-    default keeps the energy smooth enough for finite differences.
-    """
+    """The linear map from coefficients c to the field, and its exact transpose."""
 
     def __init__(
         self,
@@ -41,12 +40,11 @@ class SeparableGaussians:
         centres: HostArray,
         exponents: HostArray,
         max_power: int,
-        truncation: float = 1e-10,
     ) -> None:
         self._space = space
         self._shape = tuple(len(nodes) for nodes in axes)
         self._bands = [
-            (band, _cheaper_band(space, axes, centres, exponents[band], max_power, truncation))
+            (band, _cheaper_band(space, axes, centres, exponents[band], max_power))
             for band in _slices(len(exponents), _BAND_SIZE)
         ]
 
@@ -192,17 +190,16 @@ def _cheaper_band(
     centres: HostArray,
     exponents: HostArray,
     max_power: int,
-    truncation: float,
 ) -> _WindowedBand | _CompressedBand:
     """The band in whichever of the two forms takes less time."""
-    reach = math.sqrt((1.5 * max_power - math.log(truncation)) / exponents.min())
+    reach = math.sqrt((1.5 * max_power - math.log(_TRUNCATION)) / exponents.min())
     lines = list(zip(axes, centres.T, strict=True))
     windows = [_windows(nodes, c, reach) for nodes, c in lines]
     # Adding a window into the field costs as much a point as this many terms of a product.
     terms = len(exponents) * (max_power + 1)
     window_cost = math.prod(window.shape[1] for window in windows) * (terms + _TERMS_PER_ADDITION)
     if window_cost > 30**3 * terms:  # no basis of a tight band would be smaller than that
-        bases = [_shared_basis(*line, exponents, max_power, truncation) for line in lines]
+        bases = [_shared_basis(*line, exponents, max_power) for line in lines]
         if math.prod(basis.shape[1] for basis in bases) * terms <= window_cost:
 
             def compressed(axis: int, extra: int) -> HostArray:
@@ -241,7 +238,7 @@ def _windows(nodes: HostArray, centres: HostArray, reach: float) -> Any:
 
 
 def _shared_basis(
-    nodes: HostArray, centres: HostArray, exponents: HostArray, max_power: int, truncation: float
+    nodes: HostArray, centres: HostArray, exponents: HostArray, max_power: int
 ) -> HostArray:
     """Orthonormal columns that span the factors of all centres, and their first derivatives."""
     import scipy.linalg
@@ -257,7 +254,7 @@ def _shared_basis(
     mixtures = np.random.default_rng(0).random((min(len(nodes), len(rows)) + 8, len(rows))) - 0.5
     basis, triangle, _ = scipy.linalg.qr((mixtures @ rows).T, mode="economic", pivoting=True)
     sizes = np.abs(triangle.diagonal())
-    return basis[:, sizes > truncation * sizes[0]]
+    return basis[:, sizes > _TRUNCATION * sizes[0]]
 
 
 def _slices(count: int, size: int) -> Iterator[slice]:
