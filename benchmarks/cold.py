@@ -91,7 +91,10 @@ def stages(report: Report, inputs: Inputs) -> None:
             (ShellPotential, "transpose"),
         ],
         "cavity": [(CpuBackend, "sphere_product")],
-        "Newton: residuals in double precision": [(_newton_cg.Trial, "__init__")],
+        "Newton: residuals in double precision": [
+            (_newton_cg.PoissonBoltzmann, "at"),
+            (_newton_cg.PoissonBoltzmann, "best_along"),
+        ],
         "Newton: reduction to the block": [(_newton_cg.Trial, "linearise")],
         "CG": [(_newton_cg, "conjugate_gradients")],
     }

@@ -26,7 +26,7 @@ _RESPONSE_TOLERANCE = 1e-13
 _MAX_RESPONSE_STEPS = 20
 _MAX_CG_STEPS = 200
 # What one CG solve in single precision can be trusted to take off the residual.
-_BEST_REDUCTION = 1e-6
+_BEST_REDUCTION = 1e-7
 # Far from the solution the linear model is poor, and solving it well is wasted work.
 _WORST_REDUCTION = 1e-4
 # A step that achieves less shows that the ions are far from linear, also far from the cavity.
@@ -54,15 +54,14 @@ class Linearised(NamedTuple):
 
 
 class Trial:
-    """G and its gradient at one potential."""
+    """G and its gradient at the potential `phi`, whose K phi / 4 pi is `free_charge`."""
 
-    def __init__(
-        self, operators: Operators, phi: Array, source: Array, phi_sol: Array, everywhere: bool
-    ) -> None:
+    def __init__(self, equation: "PoissonBoltzmann", phi: Array, free_charge: Array) -> None:
+        operators, source, phi_sol = equation.operators, equation.source, equation.phi_sol
         space = operators.space
-        self._operators, self.everywhere = operators, everywhere
+        self._operators, self.everywhere = operators, equation.everywhere
         self.x = phi
-        self.imbalance = source - operators.dielectric.gauss(phi)
+        self.imbalance = source - free_charge
         # Arranged so that the solute's large self-energy cancels cell by cell, before the sums.
         energy = 0.5 * (space.dot(source, phi - phi_sol) + space.dot(self.imbalance, phi))
         self.ions = operators.ions(phi)
@@ -96,13 +95,21 @@ class PoissonBoltzmann:
     """The equation for one solute, in the form that the Newton loop takes."""
 
     def __init__(self, operators: Operators, source: Array, phi_sol: Array) -> None:
-        self._operators, self._source, self._phi_sol = operators, source, phi_sol
-        self._everywhere, self._expected = False, math.inf
+        self.operators, self.source, self.phi_sol = operators, source, phi_sol
+        self.everywhere, self._expected = False, math.inf
         self.self_energy = 0.5 * operators.space.scalar(operators.space.dot(source, phi_sol))
 
     def at(self, x: Array) -> Trial:
         """Evaluate G at the potential `x`."""
-        return Trial(self._operators, x, self._source, self._phi_sol, self._everywhere)
+        return Trial(self, x, self.operators.dielectric.gauss(x))
+
+    def best_along(self, x: Array) -> Trial:
+        """The multiple of `x` at which G would be highest without the ions."""
+        space, free_charge = self.operators.space, self.operators.dielectric.gauss(x)
+        curvature = space.scalar(space.dot(x, free_charge))
+        length = space.scalar(space.dot(x, self.source)) / curvature if curvature else 0.0
+        free_charge *= length
+        return Trial(self, length * x, free_charge)
 
     def improves(self, trial: Trial, current: Trial) -> bool:
         """Whether G has risen, to within its rounding error."""
@@ -111,10 +118,10 @@ class PoissonBoltzmann:
 
     def step(self, iterate: Trial, tolerance: float) -> tuple[Array, int]:
         """Solve the linearised equation by CG, no better than the next step can use."""
-        operators, xp = self._operators, self._operators.space.xp
+        operators, xp = self.operators, self.operators.space.xp
         scale, system, first, residual = iterate.linearised
         if residual > self._expected and not iterate.everywhere:
-            self._everywhere = True
+            self.everywhere = True
             scale, system, first, residual = iterate.linearise(everywhere=True)
         reduction = 0.0 if operators.is_linear else min(_WORST_REDUCTION, residual)
         target = max(0.7 * tolerance, max(reduction, _BEST_REDUCTION) * residual)
@@ -200,16 +207,16 @@ class NewtonCG:
         """The last potential, or none, plus the change of the solute's own inside the cavity."""
         interior = self._model.dielectric.interior
         if guess is None:
-            phi = phi_sol * interior
+            trial = equation.best_along(phi_sol * interior)
         else:
             phi = phi_sol - guess.phi_sol
             phi *= interior
             phi += guess.phi
-        trial = equation.at(phi)
+            trial = equation.at(phi)
         # G at phi = 0 is at least this. A guess can be far worse if it reaches into the ions.
         if trial.energy >= -equation.self_energy:
             return trial
-        return equation.at(self._operators.space.xp.zeros_like(phi))
+        return equation.at(self._operators.space.xp.zeros_like(phi_sol))
 
     def _terms(self, final: Trial) -> dict[str, float]:
         space, ions, osmotic = self._operators.space, 0.0, 0.0

@@ -19,17 +19,16 @@ its residuals in double precision, on the whole grid, so the result loses nothin
 
 import functools
 import math
-from collections.abc import Callable
 
 from nlpbe_core._arrays import Array, Block, add_to_block
 from nlpbe_core.grid._grid import whole
 from nlpbe_core.grid._spectral import Modes
-from nlpbe_core.grid._stencil import BlockDifferences, face_block, face_weights, outer
+from nlpbe_core.grid._stencil import BlockDifferences, face_block, face_weights
 from nlpbe_core.medium._dielectric import Dielectric
 from nlpbe_core.medium._jacobian import System
 from nlpbe_core.solvers._cg import Preconditioned
 
-# Found by trial on solutes of 20 to 1,000 atoms; a factor of two in any costs a step or two.
+# Found by trial on solutes of 20 to 1,000 atoms. A third more or less adds up to a tenth of steps.
 _BULK_WEIGHT = 1.5
 _MU_SQUARED = 0.7  # per bohr^2
 _BLUR = 1.5  # bohr
@@ -44,41 +43,43 @@ class BlockPreconditioner:
         space, grid, xp = sampled.space, sampled.grid, sampled.space.xp
         self.block, self.modes = block, Modes(space, sampled.modes, block, xp.float32)
         self.differences = BlockDifferences(space, grid, block, xp.float32)
-        self.couplings, self.excess, log_eps = [], [], 0.0
+        self.couplings, self.excess, roots = [], [], 0.0
         for axis, coupling in enumerate(dielectric.gauss.couplings):
-            local, weights = (
-                coupling[face_block(block, axis)],
-                face_weights(space, grid, axis, block),
-            )
+            local = coupling[face_block(block, axis)]
+            weights = face_weights(space, grid, axis, block)
             self.couplings.append(xp.astype(local, xp.float32))
             self.excess.append(xp.astype(local - eps * weights, xp.float32))
-            on_faces, before = xp.log(xp.astype(local / weights, xp.float32)), (slice(None),) * axis
-            log_eps += (
-                on_faces[(*before, slice(1, None), ...)] + on_faces[(*before, slice(-1), ...)]
-            )
-        # The mean over a cell's six faces suits a coarse grid better than the value at its node.
-        inverse_root = xp.exp(log_eps * (-1 / 12))
+            root, before = xp.sqrt(xp.astype(local / weights, xp.float32)), (slice(None),) * axis
+            roots += root[(*before, slice(1, None), ...)] + root[(*before, slice(-1), ...)]
 
+        box = sampled.bounding_box
+        self._xp, self._box = xp, tuple(map(_relative, box, block))
+        # The mean over a cell's six faces suits a coarse grid better than the value at its node.
+        inverse_root = 6.0 / xp.asarray(roots)[self._box]
         smooth = [axis.below(3 * _MU_SQUARED) for axis in sampled.interior_modes]
-        self._short = Modes(space, sampled.interior_modes, block, xp.float32)
-        self._long = Modes(space, smooth, block, xp.float32)
+        self._short = Modes(space, sampled.interior_modes, box, xp.float32)
+        self._long = Modes(space, smooth, box, xp.float32)
         self._g = 4 * math.pi / (self._short.squared_wave_numbers() + _MU_SQUARED)
         waves = self._long.squared_wave_numbers()
         self._h = (1 - 1 / eps) * 4 * math.pi * _MU_SQUARED / (waves * (waves + _MU_SQUARED))
         self._chi, interior = inverse_root - eps**-0.5, inverse_root * inverse_root - 1 / eps
-        volumes = outer(space, [line.widths[p] for line, p in zip(grid._lines, block, strict=True)])
-        hollow = interior * xp.astype(volumes, xp.float32) / max(1 - 1 / eps, 1e-6)
+        hollow = interior * xp.astype(sampled.volumes[box], xp.float32) / max(1 - 1 / eps, 1e-6)
         blurred = self._long.filter(hollow, xp.exp(-0.5 * _BLUR**2 * waves))
         self._psi = xp.clip((blurred - _SURFACE_LEVEL) / (1 - _SURFACE_LEVEL), 0.0, 1.0)
 
     def interior_potential(self, charge: Array) -> Array:
-        """The last two terms of M."""
-        potential = self._short.filter(charge * self._chi, self._g)
+        """The last two terms of M, which live on the spheres' bounding box."""
+        inside = self._xp.asarray(charge[self._box], copy=True)
+        potential = self._short.filter(inside * self._chi, self._g)
         potential *= self._chi
-        smooth = self._long.filter(charge * self._psi, self._h)
+        smooth = self._long.filter(inside * self._psi, self._h)
         smooth *= self._psi
         potential += smooth
-        return potential
+        return add_to_block(self._xp.zeros_like(charge), self._box, potential)
+
+
+def _relative(part: slice, outer: slice) -> slice:
+    return slice(part.start - outer.start, part.stop - outer.start)
 
 
 class SpectralJacobian:
@@ -99,18 +100,16 @@ class SpectralJacobian:
         waves = self._all_modes.squared_wave_numbers()
         return 1.0 / (self._dielectric.eps / (4 * math.pi) * waves + self._bulk_stiffness)
 
-    @functools.cached_property
-    def _blocks(self) -> Callable[[bool], BlockPreconditioner]:
-        dielectric, sampled = self._dielectric, self._sampled
-        return functools.cache(
-            lambda everywhere: BlockPreconditioner(
-                dielectric, whole(sampled.grid) if everywhere else sampled.surroundings
-            )
-        )
+    def _local(self, everywhere: bool) -> BlockPreconditioner:
+        kept, sampled = self._dielectric.preconditioners, self._sampled
+        if everywhere not in kept:
+            block = whole(sampled.grid) if everywhere else sampled.surroundings
+            kept[everywhere] = BlockPreconditioner(self._dielectric, block)
+        return kept[everywhere]
 
     def system(self, rhs: Array, stiffness: Array | None, everywhere: bool) -> System:
         """For the single-precision `rhs`, which is overwritten, and the ions' `stiffness`."""
-        space, xp, local = self._space, self._space.xp, self._blocks(everywhere)
+        space, xp, local = self._space, self._space.xp, self._local(everywhere)
         block, differences, green = local.block, local.differences, self._green
         if stiffness is not None:
             bulk = self._bulk_stiffness * self._sampled.volumes[block]

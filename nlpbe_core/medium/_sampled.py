@@ -51,6 +51,11 @@ class SampledCavity:
         return ion_access(self.space, self.cavity, self.grid.axes)
 
     @functools.cached_property
+    def bounding_box(self) -> Block:
+        """That of the spheres."""
+        return block_around(self.grid, self.cavity, 0.0)
+
+    @functools.cached_property
     def surroundings(self) -> Block:
         """Outside this block, solvent and ions are all but undisturbed by the cavity."""
         cavity = self.cavity
@@ -70,7 +75,7 @@ class SampledCavity:
     @functools.cached_property
     def interior_modes(self) -> list[AxisModes]:
         """Those on the spheres' bounding box."""
-        return list(map(axis_modes, self.grid._lines, block_around(self.grid, self.cavity, 0.0)))
+        return list(map(axis_modes, self.grid._lines, self.bounding_box))
 
     def source(self, phi_sol: Array) -> Array:
         """The solute's charge in each cell, from its potential in vacuum.
