@@ -34,6 +34,9 @@ def main() -> None:
         help="a folder with vitamin_c.molden, and vitamin_c, tamoxifen, taxol and valinomycin.xyz",
     )
     parser.add_argument("--rival", type=Path, help="a Python file with a class Solvent(mol, cb=)")
+    parser.add_argument(
+        "--pqr", type=Path, action="append", default=[], help="a solute of your own for apbs"
+    )
     parser.add_argument("--backend", default="cpu")
     parser.add_argument("--write", action="store_true", help="update docs/performance.md")
     flags = parser.parse_args()
@@ -43,7 +46,7 @@ def main() -> None:
     for name in flags.sections or SECTIONS:
         print(f"\n== {name}", flush=True)
         try:
-            SECTIONS[name](report, Inputs(flags.molecules, flags.rival, flags.backend))
+            SECTIONS[name](report, Inputs(flags.molecules, flags.rival, flags.backend, flags.pqr))
         except MissingInputError as error:
             print(f"Left out: {error}.")
     report.summary()

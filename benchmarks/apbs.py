@@ -1,16 +1,19 @@
 """Point charges, against APBS's non-linear multigrid solver.
 
-Each program is run on ever finer grids. Its time is that of the coarsest grid from which on its
-energy stays within 0.5 % of its own on the finest. APBS gets the faster of two kinds of surface.
-Both run with their default tolerances, and again with loose ones, which that accuracy allows.
+Each program is run on ever finer grids, to find the coarsest from which on its energy stays within
+0.5 % of its own on the finest. APBS gets the faster of two kinds of surface. The two are then timed
+on those grids in turns, since a machine's speed drifts. Both run with their default tolerances, and
+again with loose ones, which that accuracy allows.
 """
 
+import functools
 import math
 import re
+import statistics
 import subprocess
 import tempfile
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,14 +29,15 @@ from benchmarks.common import (
     timed,
 )
 from nlpbe_core import Cavity, Electrolyte, Grid, Medium, NLPBEWarning, solve_point_charges
-from nlpbe_core.io import PointCharges
+from nlpbe_core.io import PointCharges, read_pqr
 from validation.report import Report
 
 _PROBE, _STERN, _ALLOWED = 1.4, 0.44, 0.005
-_OUR_SPACINGS = (1.4, 1.2, 1.1, 1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.25)
-# APBS rounds other numbers of points down to these.
+# Large solutes often pass on coarser grids still, but by the luck of where the lattice falls.
+_OUR_SPACINGS = (1.4, 1.2, 1.1, 1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3)
+# The numbers between these leave APBS too few multigrid levels, and take longer than the next.
 _THEIR_POINTS = (33, 49, 65, 97, 129, 161, 193)
-_LOOSE = 1e-3
+_LOOSE, _TURNS = 1e-3, 15
 _WALL_GAP = 6.0  # two Debye lengths; the wall has Debye-Hückel values
 _ELEC = """elec name {name}
   mg-manual dime {n} {n} {n} nlev 3 glen {box[0]} {box[1]} {box[2]} gcent mol 1 mol 1
@@ -52,51 +56,55 @@ class Run(NamedTuple):
     energy: float
 
 
+class Entry(NamedTuple):
+    """A program on the coarsest grid that is accurate enough, and its relative error there."""
+
+    solve: Callable[[], Run]
+    first: Run
+    error: float
+
+
 def against_apbs(report: Report, inputs: Inputs) -> None:
-    """100 and 1,000 atoms."""
+    """100 and 1,000 atoms, or the given PQR files."""
     rows = []
-    for count in (100, 1000):
-        atoms, limits = point_charges(count), {}
-        for tolerance in (None, _LOOSE):
-            programs = {s: (_theirs(atoms, s, tolerance), _THEIR_POINTS) for s in ("smol", "spl2")}
-            programs["nlpbe"] = _ours(atoms, inputs.backend, tolerance), _OUR_SPACINGS
-            best = {}
-            for name, (solve, grids) in programs.items():
-                # The finest grids only serve to find the limit, which the first round has done.
-                runs = [solve(grid) for grid in grids[: -2 if tolerance else None]]
-                print(
-                    name,
-                    *(f"{r.spacing:.2f} Å {r.seconds:.2f} s {r.energy:.2f}" for r in runs),
-                    sep=" | ",
-                )
-                if found := _first_converged(runs, limits.setdefault(name, runs[-1].energy)):
-                    best[name] = found
-            ours = best.pop("nlpbe")
-            theirs = min(best.values(), key=lambda found: found[0].seconds)
-            ratio, label = theirs[0].seconds / ours[0].seconds, "loose" if tolerance else "default"
+    for atoms in list(map(read_pqr, inputs.pqr)) or map(point_charges, (100, 1000)):
+        count, limits = len(atoms.charges), {}
+        for label, tolerance in (("default", None), ("loose", _LOOSE)):
+            entries = _entries(atoms, inputs.backend, tolerance, limits)
+            turns = [[entry.solve().seconds for entry in entries] for _ in range(_TURNS)]
+            low, ratio, high = statistics.quantiles(theirs / ours for ours, theirs in turns)
             report.require(
                 f"{count} atoms, {label}: {ratio:.1f} times faster than APBS", ratio >= 5
             )
             cells = [
-                f"{run.seconds:.3f} s at {run.spacing:.2f} Å, {error:.2%}"
-                for run, error in (ours, theirs)
+                f"{seconds:.3f} s at {entry.first.spacing:.2f} Å, {entry.error:.2%}"
+                for entry, seconds in zip(entries, np.median(turns, axis=0), strict=True)
             ]
-            rows.append([count, label, *cells, f"{ratio:.1f}", "at least 5"])
-    header = [
-        "atoms",
-        "tolerances",
-        "nlpbe: time, error",
-        "APBS: time, error",
-        "times faster",
-        "target",
-    ]
-    report.table("apbs", header, rows)
+            speed = f"{ratio:.1f} ({low:.1f} to {high:.1f})"
+            rows.append([count, label, *cells, speed, "at least 5"])
+    header = ["atoms", "tolerances", "nlpbe: time, error", "APBS: time, error"]
+    report.table("apbs", [*header, "times faster (quartiles)", "target"], rows)
 
 
-def _first_converged(runs: Sequence[Run], limit: float) -> tuple[Run, float] | None:
-    errors = [abs(run.energy / limit - 1) for run in runs]
-    good = (k for k in range(len(runs)) if max(errors[k:]) <= _ALLOWED)
-    return next(((runs[k], errors[k]) for k in good), None)
+def _entries(
+    atoms: PointCharges, backend: str, tolerance: float | None, limits: dict[str, float]
+) -> tuple[Entry, Entry]:
+    """Ours and theirs. `limits` keeps the converged energies from one call to the next."""
+    programs = {s: (_theirs(atoms, s, tolerance), _THEIR_POINTS) for s in ("smol", "spl2")}
+    programs["nlpbe"] = _ours(atoms, backend, tolerance), _OUR_SPACINGS
+    found = {}
+    for name, (solve, grids) in programs.items():
+        # The two finest grids only serve to find the limit.
+        runs = [solve(grid) for grid in grids[: -2 if name in limits else None]]
+        print(
+            name, *(f"{r.spacing:.2f} Å {r.seconds:.2f} s {r.energy:.2f}" for r in runs), sep=" | "
+        )
+        limit = limits.setdefault(name, runs[-1].energy)
+        errors = [abs(run.energy / limit - 1) for run in runs]
+        if good := [k for k in range(len(runs)) if max(errors[k:]) <= _ALLOWED]:
+            k = good[0]
+            found[name] = Entry(functools.partial(solve, grids[k]), runs[k], errors[k])
+    return found.pop("nlpbe"), min(found.values(), key=lambda entry: entry.first.seconds)
 
 
 def _ours(atoms: PointCharges, backend: str, tolerance: float | None) -> Callable[[float], Run]:
@@ -112,7 +120,7 @@ def _ours(atoms: PointCharges, backend: str, tolerance: float | None) -> Callabl
         )
         return kcal(solution.energy)
 
-    return lambda spacing: Run(spacing, *timed(lambda: solve(spacing), 3 if spacing > 0.35 else 1))
+    return lambda spacing: Run(spacing, *timed(lambda: solve(spacing)))
 
 
 def _theirs(atoms: PointCharges, surface: str, tolerance: float | None) -> Callable[[int], Run]:
@@ -140,9 +148,7 @@ def _theirs(atoms: PointCharges, surface: str, tolerance: float | None) -> Calla
             Path(folder, "a.in").write_text(script)
             command = [APBS_BIN_PATH, "a.in"]
             options = {"cwd": folder, "capture_output": True, "text": True, "check": True}
-            seconds, done = timed(
-                lambda: subprocess.run(command, **options), 3 if points < 70 else 1
-            )
+            seconds, done = timed(lambda: subprocess.run(command, **options))
         joules = float(re.search(r"Global net ELEC energy = (\S+)", done.stdout)[1])
         return Run(math.prod(box) ** (1 / 3) / (points - 1), seconds, joules / 4.184)
 

@@ -8,7 +8,7 @@ import importlib.util
 import multiprocessing
 import statistics
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -35,6 +35,7 @@ class Inputs:
     molecules: Path | None
     rival: Path | None
     backend: str
+    pqr: Sequence[Path]
 
     def path(self, name: str) -> Path:
         """The file of a molecule."""
