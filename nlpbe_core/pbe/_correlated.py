@@ -24,8 +24,6 @@ def correlated(name: str) -> Callable[..., Any]:
     """
 
     def method(mf: Any, *args: Any, **kwargs: Any) -> Any:
-        if mf.mo_coeff is None:
-            mf.run()
         mf._catch_up()
         mf._settle_solvent()
         gas = getattr(mf.undo_solvent(), name)(*args, **kwargs)

@@ -4,7 +4,6 @@ gpu4pyscf's own mixin does the bookkeeping, but takes any solvent that is not it
 subclass here moves matrices between card and host, and closes the routes that would go wrong.
 """
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -20,39 +19,17 @@ from nlpbe_core.backend import get_backend
 from nlpbe_core.errors import UnsupportedError
 from nlpbe_core.pbe import _scf
 from nlpbe_core.pbe._gradients import check_has_forces
-from nlpbe_core.pbe._guard import refusal, refuse_unsolvated_caller
+from nlpbe_core.pbe._guard import refusal
 from nlpbe_core.pbe._nlpbe import NLPBE
+from nlpbe_core.pbe._solvated import solvated_base, with_mixin
 
 _ON_THE_CPU = 'Call mf.to_cpu() first; the solvent may then go back to backend="cuda".'
 
 
 def attach(mf: Any, solvent: NLPBE) -> Any:
     """A copy of `mf` with the solvent, in place of any that it had."""
-    if isinstance(mf, _Solvation):
-        mf = mf.undo_solvent()
-    _check_supported(mf)
-    solvated = SolvatedGpuSCF(mf, solvent)
-    solvated.scf_summary = dict(mf.scf_summary)
-    name = type(solvent).__name__ + type(mf).__name__
-    return lib.set_class(solvated, (SolvatedGpuSCF, type(mf)), name)
-
-
-def _check_supported(mf: Any) -> None:
-    # The first two never ask the solvent, and low-memory SCFs hold no square matrices.
-    special = any(map(mf.istype, ("HF1e", "_CIAH_SOSCF", "QMMM")))
-    low_memory = any("lowmem" in base.__module__ for base in type(mf).__mro__)
-    if special or low_memory or not isinstance(mf, RHF | UHF):
-        raise UnsupportedError(
-            f"gpu4pyscf's {type(mf).__name__} is not supported. Use its plain RHF, UHF, ROHF, RKS, "
-            'UKS or ROKS, or a PySCF object and a solvent with backend="cuda".'
-        )
-
-
-def _on_host(dm: Any) -> HostArray:
-    """A density matrix, or a pair of them, from wherever it is."""
-    if isinstance(dm, tuple | list):
-        return lib.asarray([_on_host(spin) for spin in dm])
-    return get_backend("cuda").to_host(dm)
+    gas = mf.undo_solvent() if isinstance(mf, _Solvation) else mf
+    return with_mixin(SolvatedGpuSCF, gas, solvent)
 
 
 def _keeping_solvent(name: str) -> Callable[..., Any]:
@@ -68,38 +45,31 @@ def _only_on_cpu(what: str) -> Any:
     return refusal(f"{what} on a gpu4pyscf object", _ON_THE_CPU)
 
 
-class SolvatedGpuSCF(SCFWithSolvent):
+class SolvatedGpuSCF(solvated_base(SCFWithSolvent)):  # type: ignore[misc]
     """The mixin that `pbe_for_scf` puts in front of the SCF's class."""
 
-    with_solvent: NLPBE
-    _solvent_at = _scf.SolvatedSCF._solvent_at
+    def kernel(self, dm0: Any = None, **kwargs: Any) -> float:
+        """Run the SCF. gpu4pyscf's own `kernel` would bypass our `scf`."""
+        return self.scf(dm0, **kwargs)
 
-    def undo_solvent(self) -> Any:
-        """The same calculation in the gas phase."""
-        gas = super().undo_solvent()
-        gas.scf_summary = dict(self.scf_summary)
-        gas.scf_summary.pop("e_solvent", None)
-        return gas
+    def _check_supported(self) -> None:
+        # The first two never ask the solvent, and low-memory SCFs hold no square matrices.
+        special = any(map(self.istype, ("HF1e", "_CIAH_SOSCF", "QMMM")))
+        low_memory = any("lowmem" in base.__module__ for base in type(self).__mro__)
+        if special or low_memory or not isinstance(self, RHF | UHF):
+            raise UnsupportedError(
+                f"gpu4pyscf's {type(self).__name__} is not supported. Use its plain RHF, UHF, "
+                'ROHF, RKS, UKS or ROKS, or a PySCF object and a solvent with backend="cuda".'
+            )
 
-    def scf(self, dm0: Any = None, **kwargs: Any) -> float:
-        """Run the SCF."""
-        with self.with_solvent._following_scf(self.conv_tol_grad or math.sqrt(self.conv_tol)):
-            return super().scf(dm0, **kwargs)
+    def _on_host(self, dm: Any) -> HostArray:
+        """A density matrix, or a pair of them, from wherever it is."""
+        if isinstance(dm, tuple | list):
+            return lib.asarray([self._on_host(spin) for spin in dm])
+        return get_backend("cuda").to_host(dm)
 
-    kernel = scf
-
-    def get_veff(self, mol: Any = None, dm: Any = None, *args: Any, **kwargs: Any) -> Any:
-        """The two-electron potential, with the solvent's energy and Fock term as tags."""
-        refuse_unsolvated_caller(self)
-        _check_supported(self)
-        mol = self.mol if mol is None else mol
-        dm = self.make_rdm1() if dm is None else dm
-        solvent = self._solvent_at(mol)
-        if not solvent.frozen:
-            solvent.e, solvent.v = solvent.kernel(_on_host(dm))
-        # gpu4pyscf's mixin is skipped, as it would add a NumPy matrix to one on the card.
-        veff = super(SCFWithSolvent, self).get_veff(mol, dm, *args, **kwargs)
-        return tag_array(veff, e_solvent=solvent.e, v_solvent=get_backend("cuda").upload(solvent.v))
+    def _tagged(self, veff: Any, energy: float, fock: HostArray) -> Any:
+        return tag_array(veff, e_solvent=energy, v_solvent=get_backend("cuda").upload(fock))
 
     def Gradients(self) -> Any:
         """The nuclear gradient, with the solvent's part."""
@@ -117,18 +87,11 @@ class SolvatedGpuSCF(SCFWithSolvent):
         """The same calculation in PySCF, with the solvent on the CPU backend."""
         return _scf.attach(self.undo_solvent().to_cpu(), self.with_solvent.to_cpu())
 
-    def do_disp(self, *args: Any, **kwargs: Any) -> Any:
-        """Whether a dispersion correction is on. Every gradient and Hessian asks."""
-        refuse_unsolvated_caller(self)
-        return super().do_disp(*args, **kwargs)
-
     density_fit = _keeping_solvent("density_fit")
     to_rhf, to_uhf = _keeping_solvent("to_rhf"), _keeping_solvent("to_uhf")
     to_ks, to_hf = _keeping_solvent("to_ks"), _keeping_solvent("to_hf")
 
-    to_ghf = to_gks = refusal("GHF", "Use RHF, UHF, ROHF, RKS, UKS or ROKS.")
     QMMM = EXTF = refusal("QM/MM or an external field")
-    PCM = SMD = refusal("A second solvent model")
     Hessian = refusal("The Hessian")
     newton = _only_on_cpu("The second-order solver")
     stability = _only_on_cpu("Stability analysis")
@@ -143,7 +106,10 @@ class _SolvatedGpuGradients:
     base: Any
 
     def kernel(self, *args: Any, dm: Any = None, **kwargs: Any) -> HostArray:
-        dm = _on_host(self.base.make_rdm1() if dm is None else dm)
+        """The gradient, of the orbitals given or else of an SCF that is up to date."""
+        if not args and dm is None and "mo_coeff" not in kwargs:
+            self.base._catch_up()
+        dm = self.base._on_host(self.base.make_rdm1() if dm is None else dm)
         self.base._solvent_at(self.base.mol)
         return super().kernel(*args, dm=dm, **kwargs)  # type: ignore[misc]
 

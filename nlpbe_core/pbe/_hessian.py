@@ -49,8 +49,7 @@ class Hessian(lib.StreamObject):
         if atmlst is not None:
             self.atmlst = atmlst
         atoms = list(range(self.base.mol.natm) if self.atmlst is None else self.atmlst)
-        if self.base.mo_coeff is None:
-            self.base.run()
+        self.base._catch_up()
         worker, density = self._worker(), self.base.make_rdm1()
         hessian = np.empty((len(atoms), len(atoms), 3, 3))
         for row, atom in enumerate(atoms):

@@ -138,9 +138,13 @@ class SCF(lib.StreamObject):
             host.mo_occ = host.get_occ()
             self.set(**{name: place(getattr(host, name)) for name in _ORBITALS})
             dm = self.make_rdm1()
+        self._finalize()
         return self.e_tot
 
     kernel = scf
+
+    def _finalize(self):
+        return self
 
     def Gradients(self):
         return GradientsBase(self)

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import pytest
 
-from nlpbe_core import UnsupportedError
+from nlpbe_core import InputError, UnsupportedError
 from nlpbe_core.backend import get_backend
 from nlpbe_core.pbe import NLPBE, pbe_for_scf
 from tests.molecules import WATER, molecule
@@ -99,6 +99,21 @@ def test_conversions_keep_the_solvent_and_undo_drops_it(gpu):
     assert "e_solvent" in mf.scf_summary
     assert "e_solvent" not in plain.scf_summary
     assert plain.run().e_tot == pytest.approx(gas().kernel(), abs=1e-9)
+
+
+@pytest.mark.parametrize("start", ["unsolved", "gas phase", "other salt"])
+def test_gradient_first_brings_the_scf_up_to_date(gpu, start):
+    mf = solvated((gas().run() if start == "gas phase" else gas()).to_gpu())
+    if start == "other salt":
+        mf.with_solvent.set(eps=2.0, cb=0.0)
+        mf.run().with_solvent.set(**OPTIONS)
+    np.testing.assert_allclose(mf.Gradients().kernel(), on_cpu()[2], atol=2e-6)
+    assert mf.e_tot == pytest.approx(on_cpu()[0], abs=1e-9)
+
+
+def test_option_set_on_the_scf_object_is_refused(gpu):
+    with pytest.raises(InputError, match=r"mf\.with_solvent\.cb"):
+        solvated(gas().to_gpu()).run(cb=1.0)
 
 
 def test_solvent_follows_a_new_geometry(gpu):
