@@ -6,7 +6,7 @@ from typing import Any
 
 from nlpbe_core._settings import OPTIONS
 from nlpbe_core.errors import InputError
-from nlpbe_core.model._salts import mixture_ions
+from nlpbe_core.model._salts import with_salt
 
 _LISTS = {
     "ions": ("Z:C:R", "charge, mol/L and radius in Å of each, as in 2:0.1:4.3,-1:0.2:3.3"),
@@ -48,9 +48,7 @@ def model_options(flags: Mapping[str, Any]) -> dict[str, Any]:
     if "ions" in given:
         given["ions"] = [_ion(item) for item in _items(given["ions"])]
     if flags.get("salt"):
-        if given.get("cb"):
-            raise InputError("Give either --cb or --salt. --salt can be repeated for a mixture.")
-        given["ions"] = [*given.get("ions", []), *mixture_ions(",".join(flags["salt"]))]
+        given = with_salt(given, ",".join(flags["salt"]), prefix="--")
     if "radii" in given:
         given["radii"] = by_atom("--radii", given["radii"], float, "Fe=2.0,0=1.6")
     return given

@@ -24,9 +24,11 @@ Source: TypeAlias = Geometry | Wavefunction | PointCharges
 _CHARGE_ROUNDING = 0.05
 
 
-def read_source(path: FilePath, charge: int | None, cores: Mapping[Any, int] | None) -> Source:
+def read_source(
+    path: FilePath, charge: int | None, cores: Mapping[Any, int] | None, kind: str = ""
+) -> Source:
     """What the file holds. One that fixes its own charge must have the `charge` given."""
-    kind = detect_format(path)
+    kind = kind or detect_format(path)
     if kind == "molden":
         return read_molden(path, cores=cores, charge=charge)
     if kind == "xyz":

@@ -127,7 +127,7 @@ def _curves(
         # Read here, as workers need not share our file system.
         source: Source | str
         try:
-            source = read_source(solute.path, solute.charge, plan.cores)
+            source = read_source(solute.path, solute.charge, plan.cores, solute.kind)
         except NLPBEError as error:
             source = describe(error)
         size, name = math.ceil(len(rows) / pieces), uuid.uuid4().hex

@@ -14,7 +14,7 @@ from nlpbe_core.errors import InputError
 from nlpbe_core.io._formats import detect_format
 from nlpbe_core.io._text import FilePath, file_name
 from nlpbe_core.jobs._chemistry import Chemistry
-from nlpbe_core.model._salts import mixture_ions
+from nlpbe_core.model._salts import with_salt
 
 MAX_ROWS = 1_000_000
 
@@ -39,9 +39,13 @@ _CHEAP = ("solvent", "eps", "T", "cation_rad", "anion_rad", "salt", "cb")
 
 
 class Solute(NamedTuple):
-    """A file, and what was asked for it. `charge` is None if none was given."""
+    """A file, and what was asked for it.
+
+    `kind` is its format, or empty if that is unknown. `charge` is None if none was given.
+    """
 
     path: str
+    kind: str
     name: str
     charge: int | None
     chemistry: Chemistry
@@ -83,11 +87,8 @@ class Plan:
     def options_at(self, point: Mapping[str, Any]) -> dict[str, Any]:
         """The keyword options of `NLPBE` for one solution."""
         options = {**self._model, **point}
-        if (salt := options.pop("salt", None)) is not None:
-            if options.get("cb"):
-                raise InputError("Give either cb or salt. A salt may be a mixture.")
-            options["ions"] = [*(options.get("ions") or ()), *mixture_ions(salt)]
-        return options
+        salt = options.pop("salt", None)
+        return options if salt is None else with_salt(options, salt)
 
 
 def _paths(files: Any) -> list[str]:
@@ -145,7 +146,7 @@ def _solute(path: str, options: Mapping[str, Any]) -> Solute:
     # A name that the file system's encoding cannot decode must still fit into a text file.
     name = path.encode(errors="backslashreplace").decode()
     charge = None if options["charge"] is None else chemistry.charge
-    return Solute(path, name, charge, chemistry, json.dumps(_plain(asked)), _checksum(path))
+    return Solute(path, kind, name, charge, chemistry, json.dumps(_plain(asked)), _checksum(path))
 
 
 def _default(name: str) -> Any:

@@ -7,7 +7,7 @@ Both are taken from the analytic S, so that they vary smoothly as the atoms cros
 
 import functools
 
-from nlpbe_core._arrays import Array, add_to_block
+from nlpbe_core._arrays import Array
 from nlpbe_core.medium._sampled import SampledCavity
 from nlpbe_core.model._cavity import solvent_spheres
 from nlpbe_core.units import HARTREE_PER_BOHR2_PER_DYN_CM, HARTREE_PER_BOHR3_PER_GPA
@@ -53,11 +53,6 @@ class Cavitation:
 
     def _fields(self) -> tuple[Array, list[Array], Array]:
         """S, the components of u, and |u|."""
-        space, cavity, grid = self._sampled.space, self._sampled.cavity, self._sampled.grid
-        u = [space.full(grid.shape, 0.0) for _ in range(3)]
-        for sphere in solvent_spheres(space, cavity, grid.axes):
-            ratio = sphere.log_slope / sphere.distance
-            for axis, offset in enumerate(sphere.offsets):
-                u[axis] = add_to_block(u[axis], sphere.block, ratio * offset)
-        steepness = space.xp.sqrt(u[0] * u[0] + u[1] * u[1] + u[2] * u[2])
+        u = self._sampled.log_share_gradient()
+        steepness = self._sampled.space.xp.sqrt(u[0] * u[0] + u[1] * u[1] + u[2] * u[2])
         return self._sampled.share, u, steepness

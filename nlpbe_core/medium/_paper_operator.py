@@ -10,10 +10,9 @@ Fock term its derivative, only to within the discretisation error.
 
 import math
 
-import numpy as np
-
 from nlpbe_core._arrays import Array, Block, add_to_block
 from nlpbe_core.grid._central import first_derivative, with_central_laplacian
+from nlpbe_core.grid._grid import block_around
 from nlpbe_core.grid._spectral import SpectralInverse
 from nlpbe_core.grid._stencil import along, face_weights, outer
 from nlpbe_core.medium._discrete import DiscreteModel, IonState, Solved
@@ -24,7 +23,7 @@ from nlpbe_core.medium._multigrid import (
     seven_point_matrix,
 )
 from nlpbe_core.medium._sampled import SampledCavity
-from nlpbe_core.model._cavity import solvent_spheres
+from nlpbe_core.model._spheres import REACH
 from nlpbe_core.solvers._cg import Operator
 
 
@@ -144,14 +143,7 @@ class PaperMethod:
 
 
 def _share_gradient(sampled: SampledCavity, share: Array) -> tuple[Block, list[Array]]:
-    """The block that the spheres touch, and on it grad S = S sum_A (s' / s) grad u_A."""
-    space, cavity, axes = sampled.space, sampled.cavity, sampled.grid.axes
-    gradient, blocks = [space.full(sampled.grid.shape, 0.0) for _ in axes], []
-    for sphere in solvent_spheres(space, cavity, axes):
-        blocks.append([(part.start, part.stop) for part in sphere.block])
-        slope = sphere.log_slope / (cavity.delta_bohr * sphere.distance)
-        for axis, offsets in enumerate(sphere.offsets):
-            gradient[axis] = add_to_block(gradient[axis], sphere.block, slope * offsets)
-    starts, stops = np.min(blocks, axis=0)[:, 0].tolist(), np.max(blocks, axis=0)[:, 1].tolist()
-    edge = tuple(slice(start, stop) for start, stop in zip(starts, stops, strict=True))
-    return edge, [component[edge] * share[edge] for component in gradient]
+    """The block that the spheres touch, and on it grad S = S grad ln S."""
+    delta = sampled.cavity.delta_bohr
+    edge = block_around(sampled.grid, sampled.cavity, REACH * delta)
+    return edge, [part[edge] * share[edge] / delta for part in sampled.log_share_gradient()]

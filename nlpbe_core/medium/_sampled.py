@@ -4,11 +4,11 @@ import functools
 
 import numpy as np
 
-from nlpbe_core._arrays import Array, ArraySpace, Block
+from nlpbe_core._arrays import Array, ArraySpace, Block, add_to_block
 from nlpbe_core.grid._grid import Grid, block_around
 from nlpbe_core.grid._spectral import AxisModes, axis_modes
 from nlpbe_core.grid._stencil import VacuumOperator, face_axes, outer
-from nlpbe_core.model._cavity import Cavity, ion_access, solvent_share
+from nlpbe_core.model._cavity import Cavity, ion_access, solvent_share, solvent_spheres
 
 
 class SampledCavity:
@@ -76,6 +76,15 @@ class SampledCavity:
     def interior_modes(self) -> list[AxisModes]:
         """Those on the spheres' bounding box."""
         return list(map(axis_modes, self.grid._lines, self.bounding_box))
+
+    def log_share_gradient(self) -> list[Array]:
+        """The components of grad ln S = sum_A grad ln s_A on the nodes, in units of 1 / delta."""
+        gradient = [self.space.full(self.grid.shape, 0.0) for _ in range(3)]
+        for sphere in solvent_spheres(self.space, self.cavity, self.grid.axes):
+            ratio = sphere.log_slope / sphere.distance
+            for axis, offset in enumerate(sphere.offsets):
+                gradient[axis] = add_to_block(gradient[axis], sphere.block, ratio * offset)
+        return gradient
 
     def source(self, phi_sol: Array) -> Array:
         """The solute's charge in each cell, from its potential in vacuum.

@@ -1,6 +1,8 @@
 """Salts by formula, as mixtures of hydrated ions."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 from nlpbe_core import _checks
 from nlpbe_core.errors import InputError
@@ -17,6 +19,13 @@ ANIONS = {
     "F": (-1, 3.52), "Cl": (-1, 3.32), "Br": (-1, 3.30), "I": (-1, 3.31), "OH": (-1, 3.00),
     "NO3": (-1, 3.35), "ClO4": (-1, 3.38), "SO4": (-2, 3.79), "CO3": (-2, 3.94),
 }  # fmt: skip
+
+
+def with_salt(options: Mapping[str, Any], salt: str, prefix: str = "") -> dict[str, Any]:
+    """The solvent's `options` with the ions of `salt` added. `prefix` marks names as flags."""
+    if options.get("cb"):
+        raise InputError(f"Give either {prefix}cb or {prefix}salt. A salt may be a mixture.")
+    return {**options, "ions": [*(options.get("ions") or ()), *mixture_ions(salt)]}
 
 
 def mixture_ions(text: str) -> list[Ion]:

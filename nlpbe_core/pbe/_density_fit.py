@@ -43,6 +43,7 @@ class DensityFit:
         self._mol = solute.mol
         self._cholesky = _factored_metric(auxmol)
         self._parts: list[tuple[slice, ThreeCentreIntegrals]] = []
+        self._last: tuple[HostArray, HostArray] | None = None
         shared = _shared_shells(solute, auxmol, with_df)
         split = int(auxmol.ao_loc[shared])
         lower = self._cholesky[:split, :split]
@@ -58,6 +59,13 @@ class DensityFit:
     def coefficients(self, densities: HostArray) -> HostArray:
         """Fit a stack of symmetric matrices: shape (n, nao, nao) to (n, naux)."""
         return self.solve_metric(np.hstack([part.project(densities) for _, part in self._parts]))
+
+    def of_density(self, density: HostArray) -> HostArray:
+        """Fit one matrix. The last fit is kept, since a gradient follows the energy."""
+        last = self._last
+        if last is None or not np.array_equal(last[0], density):
+            last = self._last = density.copy(), self.coefficients(density[None])[0]
+        return last[1]
 
     def transpose(self, derivatives: HostArray) -> HostArray:
         """From derivatives by the coefficients to those by the density matrix."""

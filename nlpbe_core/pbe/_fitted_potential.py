@@ -33,7 +33,7 @@ class FittedPotential:
 
     def of_solute(self, density: HostArray) -> SolutePotential:
         """The potential of the nuclei and a total density."""
-        coefficients = self._fit.coefficients(density[None])[0]
+        coefficients = self._fit.of_density(density)
         smoothed = self._shells.evaluate(coefficients, nuclei=True)
         # No reference to self: a kept result must not keep the three-centre integrals alive.
         at_points = functools.partial(
@@ -54,7 +54,7 @@ class FittedPotential:
 
     def gradient(self, density: HostArray, grid_charges: Array) -> HostArray:
         """The (atoms, 3) derivative of the solute's energy in the field of fixed charges."""
-        coefficients = self._fit.coefficients(density[None])[0]
+        coefficients = self._fit.of_density(density)
         by_coefficients = self._shells.transpose(grid_charges)
         moving_functions = self._shells.centre_gradient(coefficients, grid_charges)
         return moving_functions + self._fit.gradient(density, coefficients, by_coefficients)
