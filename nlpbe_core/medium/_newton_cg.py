@@ -29,8 +29,11 @@ _MAX_CG_STEPS = 200
 _BEST_REDUCTION = 1e-7
 # Far from the solution the linear model is poor, and solving it well is wasted work.
 _WORST_REDUCTION = 1e-4
-# A step that achieves less shows that the ions are far from linear, also far from the cavity.
+# A step that achieves less shows that the ions are far from linear. The next then asks for no more.
 _POOR_REDUCTION = 1e-2
+# CG gives up its block when a poor step leaves this share of the residual outside it, or when so
+# many have been poor that the block may be the cause after all.
+_POOR_OUTSIDE, _MOST_POOR_STEPS = 1e-2, 2
 
 
 @dataclass(frozen=True)
@@ -96,7 +99,7 @@ class PoissonBoltzmann:
 
     def __init__(self, operators: Operators, source: Array, phi_sol: Array) -> None:
         self.operators, self.source, self.phi_sol = operators, source, phi_sol
-        self.everywhere, self._expected = False, math.inf
+        self.everywhere, self._expected, self._poor_steps = False, math.inf, 0
         self.self_energy = 0.5 * operators.space.scalar(operators.space.dot(source, phi_sol))
 
     def at(self, x: Array) -> Trial:
@@ -120,10 +123,15 @@ class PoissonBoltzmann:
         """Solve the linearised equation by CG, no better than the next step can use."""
         operators, xp = self.operators, self.operators.space.xp
         scale, system, first, residual = iterate.linearised
-        if residual > self._expected and not iterate.everywhere:
-            self.everywhere = True
-            scale, system, first, residual = iterate.linearise(everywhere=True)
-        reduction = 0.0 if operators.is_linear else min(_WORST_REDUCTION, residual)
+        was_poor = residual > self._expected
+        if was_poor and not iterate.everywhere:
+            self._poor_steps += 1
+            outside = scale * scale * operators.space.scalar(system.settled)
+            if outside > _POOR_OUTSIDE * residual or self._poor_steps > _MOST_POOR_STEPS:
+                self.everywhere = True
+                scale, system, first, residual = iterate.linearise(everywhere=True)
+        worst = _POOR_REDUCTION if was_poor else _WORST_REDUCTION
+        reduction = 0.0 if operators.is_linear else min(worst, residual)
         target = max(0.7 * tolerance, max(reduction, _BEST_REDUCTION) * residual)
         self._expected = max(_POOR_REDUCTION * residual, 10 * target)
         parts, count = conjugate_gradients(
