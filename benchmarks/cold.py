@@ -2,6 +2,9 @@
 
 import contextlib
 import math
+from typing import NamedTuple
+
+import numpy as np
 
 from benchmarks.common import (
     SALT,
@@ -28,26 +31,37 @@ _REPEATS = 7
 _FIT_PASSES = (DensityFit, "coefficients"), (DensityFit, "transpose")
 
 
+class Side(NamedTuple):
+    """A cold start's time, its energy in kcal/mol, and its time in the fit's two passes."""
+
+    seconds: float
+    energy: float
+    in_fit: float
+
+
 def cold_start(report: Report, inputs: Inputs) -> None:
     """Against the paper's method and a one-file version of ours. All get their integrals free."""
     mol, dm = inputs.vitamin_c()
     with free_three_centre_integrals() as tensors:
         limit = kcal(cold_solve(mol, dm, inputs.backend, **_FINE).result.energy)
 
-        def row(
-            name: str, seconds: float, energy: float, target: float, fit: float = 0.0
-        ) -> list[str]:
-            """With `fit`, the other's time in the fit's two passes, those are left out of both."""
-            # Measured anew each time, since the machine's speed drifts.
-            with stopwatch(*_FIT_PASSES) as own_fit:
-                own, solvent = timed(lambda: cold_solve(mol, dm, inputs.backend), _REPEATS)
-            if fit:
-                own, seconds = own - sum(own_fit) / _REPEATS, seconds - fit
-            report.require(f"{seconds / own:.1f} times faster than {name}", seconds / own >= target)
-            sides = (own, kcal(solvent.result.energy)), (seconds, energy)
-            cells = [f"{s:.2f} s, {e - limit:+.4f}" for s, e in sides]
-            return [name, *cells, f"{seconds / own:.1f}", f"at least {target:g}"]
+        def ours() -> Side:
+            with stopwatch(*_FIT_PASSES) as fit:
+                seconds, solvent = timed(lambda: cold_solve(mol, dm, inputs.backend), _REPEATS)
+            return Side(seconds, kcal(solvent.result.energy), sum(fit) / _REPEATS)
 
+        def row(name: str, own: list[Side], other: Side, target: float, fit: bool = True) -> list:
+            """`own` was timed before and after the other, since the machine's speed drifts."""
+            sides = Side(*np.mean(own, axis=0)), other
+            times = [side.seconds - (0.0 if fit else side.in_fit) for side in sides]
+            ratio = times[1] / times[0]
+            report.require(f"{ratio:.1f} times faster than {name}", ratio >= target)
+            cells = [
+                f"{t:.2f} s, {s.energy - limit:+.4f}" for t, s in zip(times, sides, strict=True)
+            ]
+            return [name, *cells, f"{ratio:.1f}", f"at least {target:g}"]
+
+        before = ours()
         with (
             stopwatch((BlockedIntegrals, "evaluate"), (BlockedIntegrals, "transpose")) as passes,
             stopwatch((MultigridCycle, "__call__")) as cycles,
@@ -56,15 +70,17 @@ def cold_start(report: Report, inputs: Inputs) -> None:
             seconds, paper = timed(lambda: cold_solve(mol, dm, inputs.backend, **_PAPER))
         result, functions = paper.result, paper._setup.fit.auxmol.nao_nr()
         del paper
+        after, baseline = ours(), Side(seconds, kcal(result.energy), sum(fit))
         rows = [
-            row("the paper's method", seconds, kcal(result.energy), 100),
-            row("the same, contractions left out too", seconds, kcal(result.energy), 100, sum(fit)),
+            row("the paper's method", [before, after], baseline, 100),
+            row("the same, contractions left out too", [before, after], baseline, 100, fit=False),
         ]
         with contextlib.suppress(MissingInputError):
             rival = inputs.rival_solvent()
             rival(mol, cb=SALT)
             seconds, (energy, _) = timed(lambda: rival(mol, cb=SALT).kernel(dm), 3)
-            rows.append(row("a plain NumPy version", seconds, kcal(energy), 2.5))
+            plain = Side(seconds, kcal(energy), 0.0)
+            rows.append(row("a plain NumPy version", [after, ours()], plain, 2.5))
         tensors.clear()
     header = ["against", "nlpbe: time, error", "the other: time, error", "times faster", "target"]
     report.table("cold", header, rows)
@@ -115,8 +131,11 @@ def gradient(report: Report, inputs: Inputs) -> None:
     small, rows = inputs.molecule("vitamin_c", "def2-svp"), []
     solutes = {"def2-SVP": (small, rough_density(small)), "def2-TZVPPD": inputs.vitamin_c()}
     for basis, (mol, dm) in solutes.items():
-        cold, solvent = timed(lambda mol=mol, dm=dm: cold_solve(mol, dm, inputs.backend), 3)
-        forces = timed(lambda solvent=solvent, dm=dm: solvent.grad(dm), 3)[0]
+        turns = []
+        for _ in range(_REPEATS):
+            cold, solvent = timed(lambda mol=mol, dm=dm: cold_solve(mol, dm, inputs.backend))
+            turns.append((cold, timed(lambda solvent=solvent, dm=dm: solvent.grad(dm))[0]))
+        cold, forces = np.median(turns, axis=0)
         report.require(
             f"{basis}: a gradient takes {forces / cold:.2f} cold starts", forces <= 2 * cold
         )

@@ -62,6 +62,21 @@ def test_replace_equals_a_new_medium_and_leaves_the_old_one():
     assert water.solve(phi).energy == before.energy
 
 
+def test_another_salt_keeps_the_preconditioner(monkeypatch):
+    pure = Medium(SPHERE)
+    solve_point_charges(pure, ORIGIN, [1])
+    monkeypatch.delattr("nlpbe_core.medium._preconditioner.BlockPreconditioner")
+    salty = solve_point_charges(pure.replace(electrolyte=Electrolyte.salt(0.1)), ORIGIN, [1])
+    expected = radial_energy(1, 3.15, ions=[(1, 0.1, 4.3), (-1, 0.1, 4.3)])
+    assert salty.energy * KCAL_PER_HARTREE == pytest.approx(expected, abs=0.015)
+
+
+def test_no_charge_at_all_has_the_energy_of_pushing_the_ions_out():
+    solution = solve_point_charges(Medium(SPHERE, Electrolyte.salt(1)), ORIGIN, [0])
+    expected = radial_energy(0, 3.15, ions=[(1, 1, 4.3), (-1, 1, 4.3)])
+    assert solution.energy * KCAL_PER_HARTREE == pytest.approx(expected, rel=0.01)
+
+
 def test_solution_does_not_follow_later_changes_to_its_input():
     medium = Medium(SPHERE)
     phi = smeared_charge(medium.grid)

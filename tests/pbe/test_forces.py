@@ -7,6 +7,7 @@ import pytest
 
 from nlpbe_core import UnsupportedError
 from nlpbe_core.pbe import NLPBE, pbe_for_scf
+from nlpbe_core.pbe._density_fit import DensityFit
 from tests.molecules import TIGHT, molecule
 
 # Tilted and bent, so that no component vanishes by symmetry.
@@ -129,6 +130,20 @@ def test_gradient_is_the_same_by_other_means(options):
     expected = plain.grad(density)
     plain.result = None
     np.testing.assert_allclose(plain.reset().set(**options).grad(density), expected, atol=1e-7)
+
+
+def test_gradient_does_not_fit_the_energys_density_again(monkeypatch):
+    mol = molecule(BENT_WATER, "sto-3g")
+    dm = mol.RHF().run().make_rdm1()
+    solvent, fits, fit = NLPBE(mol, cb=0.5), [], DensityFit.coefficients
+    monkeypatch.setattr(DensityFit, "coefficients", lambda *args: fits.append(0) or fit(*args))
+    solvent.kernel(dm)
+    first = solvent.grad(dm)
+    assert len(fits) == 1
+    dm[0, 1] = dm[1, 0] = dm[0, 1] + 0.02  # in place
+    second = solvent.grad(dm)
+    assert np.abs(second - first).max() > 1e-5
+    np.testing.assert_allclose(second, NLPBE(mol, cb=0.5).grad(dm), atol=1e-7)
 
 
 def test_atom_list_and_symmetry():
