@@ -1,13 +1,13 @@
 """One axis of the grid, and the staggered eighth-order derivative along it.
 
 Nodes sit at whole steps t of a smooth map x(t), faces at half steps. In the core dx/dt = h. In the
-padding, t steps beyond the core, dx/dt = h exp(a t^3), which joins the core with two continuous
-derivatives. The potential is zero on a wall one step past the last node.
+padding, t steps beyond the core, dx/dt = h exp(a t^p). With p above 2, that joins the core with two
+continuous derivatives. The potential is zero on a wall one step past the last node.
 """
 
 import functools
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,6 +23,17 @@ STENCIL_REACH = 2 * len(_WEIGHTS) - 1
 _WIDEST_SOURCE_CELL = 1.2
 
 
+class Padding(NamedTuple):
+    """`steps` to a wall `wall` bohr beyond the core, and the power p of their growth.
+
+    A wall that even steps would reach leaves them unstretched.
+    """
+
+    steps: int
+    wall: float
+    power: float = 3.0
+
+
 @dataclass(frozen=True, eq=False)
 class Axis:
     """Positions and cell widths, in bohr, of n nodes and the n + 1 faces around them."""
@@ -34,19 +45,15 @@ class Axis:
     face_widths: HostArray
 
     @classmethod
-    def build(
-        cls, start: float, spacing: float, core: int, padding: int = 1, wall: float = 0.0
-    ) -> Self:
-        """`core` even nodes from `start`, then `padding` steps to a wall `wall` further out.
-
-        A wall that even steps would reach, as by default, leaves the padding unstretched.
-        """
-        rate = _stretch_rate(padding, wall / spacing)
-        steps = np.arange(1 - 2 * padding, 2 * (core - 1 + padding)) / 2
+    def build(cls, start: float, spacing: float, core: int, padding: Padding) -> Self:
+        """`core` even nodes from `start`, with `padding` on both sides."""
+        power = padding.power
+        rate = _stretch_rate(padding.steps, padding.wall / spacing, power)
+        steps = np.arange(1 - 2 * padding.steps, 2 * (core - 1 + padding.steps)) / 2
         in_core = np.clip(steps, 0, core - 1)
         beyond = steps - in_core
-        positions = start + spacing * (in_core + _stretched(beyond, rate))
-        widths = spacing * np.exp(rate * np.abs(beyond) ** 3)
+        positions = start + spacing * (in_core + _stretched(beyond, rate, power))
+        widths = spacing * np.exp(rate * np.abs(beyond) ** power)
         return cls(spacing, positions[1::2], positions[::2], widths[1::2], widths[::2])
 
     @functools.cached_property
@@ -76,23 +83,23 @@ class Axis:
         return slice(max(int(narrow[0]), STENCIL_REACH), stop)
 
 
-def _stretched(steps: HostArray, rate: float) -> HostArray:
-    """The integral of exp(rate |t|^3) from 0 to each of `steps`, by its power series."""
-    exponent = rate * np.abs(steps) ** 3
+def _stretched(steps: HostArray, rate: float, power: float) -> HostArray:
+    """The integral of exp(rate |t|^power) from 0 to each of `steps`, by its series."""
+    exponent = rate * np.abs(steps) ** power
     order = np.arange(1, 100)
     terms = np.cumprod(exponent[:, None] / order, axis=1)
-    return steps * (1 + terms @ (1 / (3 * order + 1)))
+    return steps * (1 + terms @ (1 / (power * order + 1)))
 
 
 @functools.lru_cache(maxsize=32)
-def _stretch_rate(padding: int, distance: float) -> float:
+def _stretch_rate(padding: int, distance: float, power: float) -> float:
     """The rate a at which `padding` steps cover `distance` core spacings."""
     if distance <= padding:
         return 0.0
-    low, high = 0.0, 30.0 / padding**3
+    low, high = 0.0, 30.0 / padding**power
     for _ in range(60):
         middle = (low + high) / 2
-        if _stretched(np.array([float(padding)]), middle)[0] < distance:
+        if _stretched(np.array([float(padding)]), middle, power)[0] < distance:
             low = middle
         else:
             high = middle

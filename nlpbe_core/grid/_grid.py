@@ -11,7 +11,7 @@ import numpy as np
 from nlpbe_core import _checks
 from nlpbe_core._arrays import Block, HostArray
 from nlpbe_core.errors import InputError, NLPBEWarning
-from nlpbe_core.grid._axis import STENCIL_REACH, Axis
+from nlpbe_core.grid._axis import STENCIL_REACH, Axis, Padding
 from nlpbe_core.model._cavity import DEFAULT_DELTA, Cavity
 from nlpbe_core.units import BOHR
 
@@ -20,12 +20,18 @@ DEFAULT_MARGIN = 0.5
 MAX_POINTS_PER_AXIS = 2048
 MIN_POINTS_PER_AXIS = 2 * STENCIL_REACH + 3
 
-# (lowest permittivity, steps, distance to the wall). An ion's field outside the core holds energy
-# in proportion to 1 / eps; each row keeps the error of that part below 0.003 q^2 kcal/mol.
-_PADDINGS = ((25.0, 12, 4e3 / BOHR), (10.0, 14, 1e4 / BOHR), (1.0, 16, 1e4 / BOHR))
+# (lowest permittivity, padding). An ion's field outside the core holds energy in proportion to
+# 1 / eps; each row keeps the error of that part below 0.003 q^2 kcal/mol.
+_PADDINGS = (
+    (25.0, Padding(12, 4e3 / BOHR)),
+    (10.0, Padding(14, 1e4 / BOHR)),
+    (1.0, Padding(16, 1e4 / BOHR)),
+)
 # Around a core this coarse, the first row's padding would hold most of the points. This one errs by
-# up to 0.01 q^2 kcal/mol, which is little beside the error of such a core.
-_COARSE_SPACING, _SHORT_PADDING = 0.75 / BOHR, (25.0, 8, 1e3 / BOHR)
+# up to 0.01 q^2 kcal/mol, which is little beside the error of such a core. Its cells start to grow
+# sooner, so that the last are no wider, and hold the atmosphere of a dilute salt as well.
+_COARSE_SPACING, _SHORT_PADDING = 0.75 / BOHR, Padding(9, 4e3 / BOHR, power=2.5)
+_GROUNDED_WALL = Padding(1, 0.0)
 
 # How far inside the cells that can hold charge an atom must lie.
 _ATOM_CLEARANCE = 1.0 / BOHR
@@ -81,11 +87,11 @@ class Grid:
             corners, counts = _snug_core(cavity, step, margin, cover)
         else:
             corners, counts, step = _cube(cavity, step, length, ngrids)
-        lowest_eps, steps, wall = padding_for(eps) if boundary == "open" else (1.0, 1, 0.0)
-        if step > _COARSE_SPACING and lowest_eps >= _SHORT_PADDING[0]:
-            lowest_eps, steps, wall = _SHORT_PADDING
+        lowest_eps, padding = padding_for(eps) if boundary == "open" else (1.0, _GROUNDED_WALL)
+        if step > _COARSE_SPACING and lowest_eps == _PADDINGS[0][0]:
+            padding = _SHORT_PADDING
         lines = [
-            Axis.build(float(corner), step, count, steps, wall)
+            Axis.build(float(corner), step, count, padding)
             for corner, count in zip(corners, counts, strict=True)
         ]
         return cls(tuple(lines), boundary, lowest_eps, is_cube)
@@ -141,7 +147,7 @@ def checked_layout(
     return spacing, length, ngrids, _checks.choice("boundary", boundary, BOUNDARIES)
 
 
-def padding_for(eps: float) -> tuple[float, int, float]:
+def padding_for(eps: float) -> tuple[float, Padding]:
     """The row of the table above that serves the permittivity `eps`."""
     eps = _checks.number("eps", eps, at_least=1)
     return next(row for row in _PADDINGS if eps >= row[0])
@@ -160,7 +166,7 @@ def resolving_spacing(cavity: Cavity) -> float:
 
 def check_fit(grid: Grid, cavity: Cavity) -> None:
     """Refuse a grid that does not hold the cavity, and warn of one too coarse for it."""
-    step, needed = grid._lines[0].spacing, resolving_spacing(cavity)
+    step = grid._lines[0].spacing
     if not _holds(grid, cavity):
         # Beside a grounded wall the stencil's reach is lost to the solute as well.
         lost = STENCIL_REACH * step if grid.boundary == "dirichlet" else 0.0
@@ -171,13 +177,19 @@ def check_fit(grid: Grid, cavity: Cavity) -> None:
             f"At this spacing, length={length} Å with ngrids={math.ceil(length / BOHR / step) + 1} "
             "would hold it. Or leave length and ngrids out for the automatic grid."
         )
-    if step > 1.7 * needed:
-        warnings.warn(
-            f"A spacing of {step * BOHR:.3g} Å is too coarse for this cavity, which needs "
-            f"{needed * BOHR:.2g} Å. Lower spacing, or raise ngrids.",
-            NLPBEWarning,
-            stacklevel=3,
-        )
+    if doubt := coarse_spacing_warning(grid, cavity):
+        warnings.warn(doubt, NLPBEWarning, stacklevel=3)
+
+
+def coarse_spacing_warning(grid: Grid, cavity: Cavity) -> str | None:
+    """What to tell the user if the grid is far from resolving the cavity."""
+    step, needed = grid._lines[0].spacing, resolving_spacing(cavity)
+    if step <= 1.7 * needed:
+        return None
+    return (
+        f"A spacing of {step * BOHR:.3g} Å is too coarse for this cavity, which needs "
+        f"{needed * BOHR:.2g} Å. Lower spacing, or raise ngrids."
+    )
 
 
 def anchor_weights(grid: Grid, cavity: Cavity) -> HostArray:

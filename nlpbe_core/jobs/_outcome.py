@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 from nlpbe_core._arrays import HostArray
 from nlpbe_core._settings import Settings
+from nlpbe_core.grid._grid import coarse_spacing_warning
 from nlpbe_core.jobs._chemistry import Chemistry
 from nlpbe_core.medium._solution import Solution
 
@@ -39,11 +40,18 @@ class Outcome:
     # A PySCF molecule or `PointCharges`.
     atoms: Any
     charge: float
-    warnings: tuple[str, ...]
+    # About the solve.
+    doubts: tuple[str, ...]
     n_electrons: float | None = None
     # In the input's own order and normalisation of functions.
     fock: HostArray | None = None
     scf: ScfRecord | None = None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """All reasons to distrust the result, for the records that outlast the terminal."""
+        coarse = coarse_spacing_warning(self.solution.grid, self.solution._medium.cavity)
+        return (coarse, *self.doubts) if coarse else self.doubts
 
 
 class Job(Protocol):

@@ -48,7 +48,7 @@ class ScfJob:
             solvent.result,
             solvated.mol,
             charge=mol.charge,
-            warnings=tuple(solvent._doubts()),
+            doubts=tuple(solvent._doubts()),
             n_electrons=mol.nelectron,
             fock=solvent.v,
             scf=ScfRecord(

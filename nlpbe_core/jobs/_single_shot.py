@@ -27,7 +27,7 @@ class SingleShotJob:
             solvent.result,
             source.mol,
             charge=source.mol.charge,
-            warnings=tuple(solvent._doubts()),
+            doubts=tuple(solvent._doubts()),
             n_electrons=source.n_electrons,
             fock=source.to_file_basis(fock),
         )

@@ -83,17 +83,23 @@ def test_coarse_grid_is_within_half_a_percent(seed):
 
 
 @pytest.mark.parametrize("eps", [25.0, 78.0])
-@pytest.mark.parametrize("concentration", [0, 0.01, 1])
-def test_short_padding_of_a_coarse_grid(eps, concentration):
+@pytest.mark.parametrize("spacing", [0.8, 1.4])
+def test_short_padding_of_a_coarse_grid(eps, spacing):
     """Against the longest padding around the same core."""
-    cavity, salt = Cavity([[0, 0, 0]], [3.15]), Electrolyte.salt(concentration)
-    grids = [Grid.around(cavity, spacing=0.8, eps=lowest) for lowest in (eps, 1)]
-    assert grids[0].shape[0] == grids[1].shape[0] - 16
-    short, long = (
-        solve_point_charges(Medium(cavity, salt, eps=eps, grid=grid), [[0, 0, 0]], [1]).energy
-        for grid in grids
-    )
-    assert abs(short - long) * KCAL_PER_HARTREE < 0.01
+    cavity = Cavity([[0, 0, 0]], [3.6])
+    grids = [Grid.around(cavity, spacing=spacing, eps=lowest) for lowest in (eps, 1)]
+    assert grids[0].shape[0] < grids[1].shape[0] - 8
+    energies = np.empty((2, 5))
+    for column, concentration in enumerate([0, 1e-5, 1e-4, 0.01, 1]):
+        for row, grid in enumerate(grids):
+            medium = Medium(cavity, Electrolyte.salt(concentration), eps=eps, grid=grid)
+            solution = solve_point_charges(medium, [[0, 0, 0]], [1])
+            energies[row, column] = solution.energy * KCAL_PER_HARTREE
+            assert solution.solute_charge == pytest.approx(1, abs=3e-4)
+            if concentration >= 1e-4:
+                assert np.vdot(solution.rho_ions, grid.volumes) == pytest.approx(-1, abs=0.04)
+    np.testing.assert_allclose(*energies, atol=0.01)
+    np.testing.assert_allclose(*(energies[:, 1:] - energies[:, :1]), rtol=0.1)
 
 
 def test_no_charge_is_lost_beside_a_grounded_wall():

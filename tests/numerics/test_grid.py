@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nlpbe_core import Cavity, Grid
-from nlpbe_core.grid._axis import Axis
+from nlpbe_core.grid._axis import Axis, Padding
 from nlpbe_core.grid._spectral import SpectralInverse
 from nlpbe_core.grid._stencil import GaussOperator, VacuumOperator, face_axes, face_weights
 
@@ -12,7 +12,7 @@ PAIR = Cavity([[0, 0, 0], [0.4, 1.1, 2.3]], [2.6, 3.0])
 
 
 def small_grid():
-    lines = [Axis.build(0.3, 0.5, count, 8, 40.0) for count in (5, 6, 9)]
+    lines = [Axis.build(0.3, 0.5, count, Padding(8, 40.0)) for count in (5, 6, 9)]
     return Grid(tuple(lines), "open", 1.0)
 
 
@@ -21,7 +21,7 @@ def test_operator_is_eighth_order_up_to_the_walls(backend):
     counts, errors = [15, 23, 31], []
     for count in counts:
         step = np.pi / (count + 1)
-        grid = Grid((Axis.build(step, step, count),) * 3, "dirichlet", 1.0)
+        grid = Grid((Axis.build(step, step, count, Padding(1, 0.0)),) * 3, "dirichlet", 1.0)
         couplings = [
             face_weights(backend, grid, axis)
             * backend.upload(2 + np.cos(face_axes(grid, axis)[0]))[:, None, None]
@@ -65,8 +65,9 @@ def test_spectral_inverse_is_exact(backend, kappa_squared):
     np.testing.assert_allclose(backend.to_host(inverse(charge) - phi), 0, atol=1e-9)
 
 
-def test_stretched_widths_are_the_derivative_of_the_positions():
-    axis = Axis.build(0.0, 0.5, 10, 16, 2e4)
+@pytest.mark.parametrize("power", [3.0, 2.5])
+def test_stretched_widths_are_the_derivative_of_the_positions(power):
+    axis = Axis.build(0.0, 0.5, 10, Padding(16, 2e4, power))
     inner = slice(5, -5)  # nearer the walls, the positions are far from odd about them
     np.testing.assert_allclose(
         (axis.derivative @ axis.nodes)[inner], axis.face_widths[inner], rtol=5e-3

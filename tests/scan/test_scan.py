@@ -43,6 +43,12 @@ def test_salt_curve_of_an_ion(ions, monkeypatch):
     assert len(cavities) == 1
 
 
+@pytest.mark.filterwarnings("ignore:A spacing of")
+def test_each_row_says_if_its_grid_was_too_coarse(ions):
+    for row in scan(ions[0], {"spacing": [0.4, 1.0], "cb": [0, 1]}):
+        assert ("too coarse" in row.warnings) == (row.point["spacing"] == 1.0)
+
+
 def test_rows_equal_separate_calculations(tmp_path, monkeypatch):
     mf, path = solved(), tmp_path / "water.molden"
     path.write_text(scf_text(mf))
