@@ -5,6 +5,7 @@ corners, or already deep inside other spheres. Skipping them takes masks and sca
 suit NumPy and not a GPU. The arithmetic is that of the portable version, to the last digit.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -27,21 +28,21 @@ def sphere_product(
     shape = [len(axis) for axis in axes]
     product = np.ones(shape).ravel()
     strides = shape[1] * shape[2], shape[2], 1
-    (x2, x), (y2, y), (z2, z) = (
-        _windows(axis, middles, radii + REACH * delta, delta, stride)
+    windows = [
+        _Windows(axis, middles, radii + REACH * delta, delta, stride)
         for axis, middles, stride in zip(axes, centres.T, strides, strict=True)
-    )
+    ]
     radii = radii / delta
-    plane = y.shape[1] * z.shape[1]
-    rows = max(_POINTS_AT_ONCE // plane, 1)
-    count = max(rows // x.shape[1], 1)
+    count = max(_POINTS_AT_ONCE // math.prod(each.widest for each in windows), 1)
     # The ions' share must become exactly zero, however small it is.
     floor = 0.0 if tapered else _NO_SOLVENT
     for group in (slice(start, start + count) for start in range(0, len(radii), count)):
-        y2z2 = (y2[group, :, None] + z2[group, None, :]).reshape(-1, 1, plane)
-        yz = (y[group, :, None] + z[group, None, :]).reshape(-1, 1, plane)
+        (x2, x), (y2, y), (z2, z) = (each.of(group) for each in windows)
+        y2z2 = (y2[:, :, None] + z2[:, None, :]).reshape(len(x), 1, -1)
+        yz = (y[:, :, None] + z[:, None, :]).reshape(y2z2.shape)
+        rows = max(_POINTS_AT_ONCE // yz.size, 1)
         for slab in (slice(start, start + rows) for start in range(0, x.shape[1], rows)):
-            squares, points = x2[group, slab, None] + y2z2, x[group, slab, None] + yz
+            squares, points = x2[:, slab, None] + y2z2, x[:, slab, None] + yz
             is_live = squares < (radii[group, None, None] + REACH) ** 2
             is_live &= product.take(points) > floor
             live = np.flatnonzero(is_live)
@@ -54,14 +55,22 @@ def sphere_product(
     return product.reshape(shape)
 
 
-def _windows(
-    axis: HostArray, middles: HostArray, reaches: HostArray, delta: float, stride: int
-) -> tuple[HostArray, NDArray[np.intp]]:
-    """Squared offsets, infinite beyond a sphere's reach, and flat indices: (spheres, points)."""
-    first, last = np.searchsorted(axis, [middles - reaches, middles + reaches])
-    indices = first[:, None] + np.arange(max((last - first).max(), 1))
-    is_inside = indices < last[:, None]
-    indices = np.minimum(indices, len(axis) - 1)
-    return np.where(
-        is_inside, ((axis[indices] - middles[:, None]) / delta) ** 2, np.inf
-    ), indices * stride
+class _Windows:
+    """The points of one axis that each sphere reaches."""
+
+    def __init__(
+        self, axis: HostArray, middles: HostArray, reaches: HostArray, delta: float, stride: int
+    ) -> None:
+        first, last = np.searchsorted(axis, [middles - reaches, middles + reaches])
+        self._widths = np.maximum(last - first, 1)
+        self.widest = int(self._widths.max())
+        indices = first[:, None] + np.arange(self.widest)
+        # Past the axis's end lies a point that no sphere reaches.
+        offsets = np.append(axis, np.inf).take(indices, mode="clip") - middles[:, None]
+        self._squares = (offsets / delta) ** 2
+        self._indices = np.minimum(indices, len(axis) - 1) * stride
+
+    def of(self, group: slice) -> tuple[HostArray, NDArray[np.intp]]:
+        """Squared offsets and flat indices, as (spheres, as many points as the widest needs)."""
+        width = self._widths[group].max()
+        return self._squares[group, :width], self._indices[group, :width]

@@ -86,8 +86,8 @@ def ion_access(space: ArraySpace, cavity: Cavity, axes: Sequence[HostArray]) -> 
 def _product(
     space: ArraySpace, axes: Sequence[HostArray], cavity: Cavity, radii: HostArray, tapered: bool
 ) -> Array:
-    # In scattered order the first spheres soon cover the inside, which a fused kernel can skip.
-    order = np.argsort(np.arange(len(radii)) * 0.6180339887 % 1)
+    # Large ones first, and scattered: they soon cover the inside, which a fused kernel can skip.
+    order = np.lexsort([np.arange(len(radii)) * 0.6180339887 % 1, -radii])
     spheres = axes, cavity.centres_bohr[order], radii[order], cavity.delta_bohr
     if (fused := space.sphere_product(*spheres, tapered)) is not None:
         return fused
