@@ -8,7 +8,7 @@ nearly zero on the surface, like that in a grounded conductor's hollow:
 
 The short waves in g see a sharp cut-off chi = eps(r)^-1/2 - eps^-1/2. The long ones in h see a
 blurred one, psi, that rises linearly from the surface as the true potential does. This takes half
-the steps of eps(r)^-1/2 B^-1 eps(r)^-1/2, and their number hardly grows with the solute.
+the steps of eps(r)^-1/2 B^-1 eps(r)^-1/2, and their number grows only with the solute's pockets.
 
 With J = B + E, J M r = 1.5 r + E u + J t, where u and t are the first and the other terms of M r.
 E and t vanish away from the cavity, so a residual that is confined to a block around it stays so.
@@ -28,7 +28,7 @@ from nlpbe_core.medium._dielectric import Dielectric
 from nlpbe_core.medium._jacobian import System
 from nlpbe_core.solvers._cg import Preconditioned
 
-# Found by trial on solutes of 20 to 1,000 atoms. A third more or less adds up to a tenth of steps.
+# Found by trial on solutes of 20 to 1,000 atoms. A third more or less costs about a step in ten.
 _BULK_WEIGHT = 1.5
 _MU_SQUARED = 0.7  # per bohr^2
 _BLUR = 1.5  # bohr

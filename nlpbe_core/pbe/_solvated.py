@@ -13,7 +13,7 @@ from nlpbe_core.pbe._solute import fingerprint
 
 def with_mixin(mixin: Any, gas: Any, solvent: NLPBE) -> Any:
     """A copy of the gas-phase SCF object with `mixin` in front of its class."""
-    mixin._check_supported(gas)
+    mixin._check_supported(gas)  # while the error can still name the user's own class
     solvated = mixin(gas, solvent)
     solvated.scf_summary = dict(gas.scf_summary)  # or the gas-phase object would report our terms
     return lib.set_class(solvated, (mixin, type(gas)), type(solvent).__name__ + type(gas).__name__)

@@ -61,7 +61,7 @@ def solve_point_charges(
 
 
 def _sharpness(medium: Medium, centres: HostArray) -> float:
-    """alpha.
+    """alpha, for a spacing h and a vacuum of radius R around the charges.
 
     A wide charge leaks into the solvent, by exp(-alpha^2 R^2). A sharp one has waves that are too
     short for the grid, by exp(-pi^2 / 4 alpha^2 h^2). The two are equal at alpha^2 = pi / 2 h R.
