@@ -116,15 +116,18 @@ class SpectralJacobian:
             ions = xp.astype(stiffness[block], xp.float32)
             excess_ions = xp.astype(stiffness[block] - bulk, xp.float32)
 
-        def excess_charge(u: Array, t: Array) -> Array:
+        def excess_charge(u: Array, t: Array | None = None) -> Array:
             """E u + J t. Forming E (u + t) + B t instead would cancel eps-fold."""
-            charge = xp.zeros_like(u) if stiffness is None else excess_ions * u + ions * t
+            charge = xp.zeros_like(u) if stiffness is None else excess_ions * u
+            if stiffness is not None and t is not None:
+                charge += ions * t
             for axis in range(3):
                 flux = differences.to_faces(u, axis)
                 flux *= local.excess[axis]
-                interior_flux = differences.to_faces(t, axis)
-                interior_flux *= local.couplings[axis]
-                flux += interior_flux
+                if t is not None:
+                    interior_flux = differences.to_faces(t, axis)
+                    interior_flux *= local.couplings[axis]
+                    flux += interior_flux
                 charge += differences.to_nodes(flux, axis)
             return charge
 
@@ -138,7 +141,7 @@ class SpectralJacobian:
         outside = self._all_modes.analyse(add_to_block(rhs, block, -inside))
         far_potential = outside * green
         far_residual = space.dot(outside, far_potential)
-        inside -= excess_charge(local.modes.synthesise(far_potential), xp.zeros_like(inside))
+        inside -= excess_charge(local.modes.synthesise(far_potential))
 
         def assemble(source: Array, t: Array) -> Array:
             amplitudes = local.modes.analyse(source)

@@ -61,11 +61,12 @@ class FittedPotential:
 
 
 def _shells(auxmol: Any) -> Iterator[Shell]:
-    for index in range(auxmol.nbas):
-        exponents = tuple(auxmol.bas_exp(index).tolist())
-        for contraction in auxmol._libcint_ctr_coeff(index).T.tolist():
-            atom, momentum = int(auxmol.bas_atom(index)), int(auxmol.bas_angular(index))
-            yield Shell(atom, momentum, exponents, tuple(contraction))
+    values = auxmol._env.tolist()
+    columns = [gto.ATOM_OF, gto.ANG_OF, gto.NPRIM_OF, gto.NCTR_OF, gto.PTR_EXP, gto.PTR_COEFF]
+    for atom, momentum, primitives, count, first, start in auxmol._bas[:, columns].tolist():
+        exponents = tuple(values[first : first + primitives])
+        for row in range(start, start + count * primitives, primitives):
+            yield Shell(atom, momentum, exponents, tuple(values[row : row + primitives]))
 
 
 def _potential_at(

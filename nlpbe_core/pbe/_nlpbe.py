@@ -83,6 +83,7 @@ class NLPBE(lib.StreamObject):
         # PySCF's outer loop around correlated methods reads these three; our solver does not.
         self.max_cycle, self.conv_tol, self.state_id = 20, 1e-7, 0
 
+        self._snapshot: Solute | None = None
         self._setup: Setup | None = None
         self._solved: tuple[Solute, HostArray] | None = None
         self._running_scf: _RunningSCF | None = None
@@ -133,7 +134,7 @@ class NLPBE(lib.StreamObject):
         return [*super().__dir__(), *OPTIONS]
 
     __getstate__, __setstate__ = lib.generate_pickle_methods(
-        excludes=("result", "_setup", "_solved", "_running_scf", "_held_grid")
+        excludes=("result", "_snapshot", "_setup", "_solved", "_running_scf", "_held_grid")
     )
 
     def build(self, auxbasis: Any = None) -> Self:
@@ -151,7 +152,7 @@ class NLPBE(lib.StreamObject):
         if mol is not None:
             self.mol = mol
         if not self.frozen:  # PySCF's loop around a correlated method resets it in every cycle
-            self._setup = None
+            self._setup = self._snapshot = None
         return self
 
     def kernel(self, dm: Any = None) -> tuple[float, HostArray]:
@@ -265,9 +266,10 @@ class NLPBE(lib.StreamObject):
         return self.copy().reset().set(backend=name)
 
     def _solute(self) -> Solute:
-        if self._setup and self._setup.solute.key == fingerprint(self.mol):
-            return self._setup.solute
-        return Solute(self.mol)
+        """One snapshot for each geometry, since it keeps the overlap integrals."""
+        if self._snapshot is None or self._snapshot.key != fingerprint(self.mol):
+            self._snapshot = Solute(self.mol)
+        return self._snapshot
 
     def _check_geometry(self) -> None:
         """Raise now what a set-up would raise of radii, box and fitting set."""
@@ -279,7 +281,7 @@ class NLPBE(lib.StreamObject):
     def _current_setup(self, with_df: Any = None) -> Setup:
         """The set-up for the molecule and the options as they are now."""
         settings, solute = Settings.from_options(self._given), self._solute()
-        if self._setup and self._setup.solute is not solute:
+        if self._setup and self._setup.solute.key != solute.key:
             self._setup = None  # frees the old integrals before the new ones are made
         if self._setup is None or self._setup.settings != settings:
             max_memory = _checks.number("max_memory", self.max_memory, at_least=0)

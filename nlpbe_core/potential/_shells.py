@@ -96,14 +96,15 @@ def _electron_multipoles(
     from scipy.sparse import csc_array
 
     rungs = len(ladder.exponents)
-    rows, values = [], []
+    firsts: list[int] = []
+    values = []
     for atom, momentum, exponents, coefficients in shells:
-        first = (atom * rungs + np.arange(rungs)) * harmonics
-        rows.append(np.arange(momentum**2, (momentum + 1) ** 2)[:, None] + first)
-        values += [-_radial(ladder, momentum, exponents, coefficients)] * (2 * momentum + 1)
+        firsts += (atom * rungs * harmonics + k for k in range(momentum**2, (momentum + 1) ** 2))
+        values += [_radial(ladder, momentum, exponents, coefficients)] * (2 * momentum + 1)
+    rows = np.add.outer(firsts, harmonics * np.arange(rungs))
     starts = rungs * np.arange(len(values) + 1)
     return csc_array(
-        (np.concatenate(values), np.vstack(rows).ravel(), starts),
+        (-np.concatenate(values), rows.ravel(), starts),
         shape=(atoms * rungs * harmonics, len(values)),
     )
 
