@@ -26,9 +26,12 @@ _RESPONSE_TOLERANCE = 1e-13
 _MAX_RESPONSE_STEPS = 20
 _MAX_CG_STEPS = 200
 # What one CG solve in single precision can be trusted to take off the residual.
-_BEST_REDUCTION = 1e-7
+_BEST_REDUCTION = 1e-8
 # Far from the solution the linear model is poor, and solving it well is wasted work.
 _WORST_REDUCTION = 1e-4
+# A step from the residual r leaves about r^2, and CG aims no lower. Around a weak solute, one whose
+# first residual is below a hartree, the ions are nearly linear. A lower aim then saves a step.
+_WEAK_RESIDUAL, _WEAK_AIM = 1.0, 1e-5
 # A step that achieves less shows that the ions are far from linear. The next then asks for no more.
 _POOR_REDUCTION = 1e-2
 # CG gives up its block when a poor step leaves this share of the residual outside it, or when so
@@ -100,6 +103,7 @@ class PoissonBoltzmann:
     def __init__(self, operators: Operators, source: Array, phi_sol: Array) -> None:
         self.operators, self.source, self.phi_sol = operators, source, phi_sol
         self.everywhere, self._expected, self._poor_steps = False, math.inf, 0
+        self._is_weak = True
         self.self_energy = 0.5 * operators.space.scalar(operators.space.dot(source, phi_sol))
 
     def at(self, x: Array) -> Trial:
@@ -131,7 +135,9 @@ class PoissonBoltzmann:
                 self.everywhere = True
                 scale, system, first, residual = iterate.linearise(everywhere=True)
         worst = _POOR_REDUCTION if was_poor else _WORST_REDUCTION
-        reduction = 0.0 if operators.is_linear else min(worst, residual)
+        self._is_weak &= residual < _WEAK_RESIDUAL and not was_poor
+        aim = _WEAK_AIM if self._is_weak else 1.0
+        reduction = 0.0 if operators.is_linear else min(worst, aim * residual)
         target = max(0.7 * tolerance, max(reduction, _BEST_REDUCTION) * residual)
         self._expected = max(_POOR_REDUCTION * residual, 10 * target)
         parts, count = conjugate_gradients(
