@@ -28,6 +28,8 @@ from validation.report import Report
 _PAPER = {"solver": "mdinmh", "potential": "df-eri", "length": 20, "ngrids": 97}
 _FINE = {"spacing": 0.15, "margin": 1.5}
 _REPEATS = 7
+# The paper's method takes half a minute, and so averages over the machine's slow spells.
+_REPEATS_BESIDE_PAPER = 31
 _FIT_PASSES = (DensityFit, "coefficients"), (DensityFit, "transpose")
 
 
@@ -46,9 +48,12 @@ def cold_start(report: Report, inputs: Inputs) -> None:
         limit = kcal(cold_solve(mol, dm, inputs.backend, **_FINE).result.energy)
 
         def ours() -> Side:
-            with stopwatch(*_FIT_PASSES) as fit:
-                seconds, solvent = timed(lambda: cold_solve(mol, dm, inputs.backend), _REPEATS)
-            return Side(seconds, kcal(solvent.result.energy), sum(fit) / _REPEATS)
+            runs = []
+            for _ in range(_REPEATS_BESIDE_PAPER):
+                with stopwatch(*_FIT_PASSES) as fit:
+                    seconds, solvent = timed(lambda: cold_solve(mol, dm, inputs.backend))
+                runs.append(Side(seconds, kcal(solvent.result.energy), sum(fit)))
+            return Side(*np.median(runs, axis=0))
 
         def row(name: str, own: list[Side], other: Side, target: float, fit: bool = True) -> list:
             """`own` was timed before and after the other, since the machine's speed drifts."""

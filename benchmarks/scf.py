@@ -1,9 +1,12 @@
 """Whole density-fitted B3LYP calculations of vitamin C: gas phase, salt water and C-PCM."""
 
+import functools
 import statistics
+from collections.abc import Callable
 from typing import Any
 
 from benchmarks.common import SALT, Inputs, forget_tables, stopwatch, timed
+from benchmarks.turns import timed_in_turns
 from nlpbe_core.pbe import NLPBE, pbe_for_scf
 from validation.report import Report
 
@@ -21,9 +24,8 @@ def large_basis(report: Report, inputs: Inputs) -> None:
 def _compare(report: Report, inputs: Inputs, basis: str, allowed: float, rounds: int) -> None:
     mol = inputs.molecule("vitamin_c", basis)
 
-    def run(medium: str) -> Any:
-        forget_tables()
-        mf = mol.RKS(xc="b3lyp").density_fit().set(chkfile=None)
+    def run(medium: str, give_way: Callable[[], None]) -> Any:
+        mf = mol.RKS(xc="b3lyp").density_fit().set(chkfile=None, callback=lambda _: give_way())
         if medium == "nlpbe":
             mf = pbe_for_scf(mf, NLPBE(mol, cb=SALT, backend=inputs.backend))
         mf = mf.PCM() if medium == "C-PCM" else mf
@@ -31,20 +33,21 @@ def _compare(report: Report, inputs: Inputs, basis: str, allowed: float, rounds:
             raise RuntimeError(f"The SCF in {medium} did not converge.")
         return mf
 
-    # Forwards and backwards in turn, so that a drift of the machine's speed cancels.
     pair = ["gas phase", "nlpbe"]
-    order = [*(m for k in range(rounds) for m in pair[:: -1 if k % 2 else 1]), "C-PCM"]
-    seconds: dict[str, list[float]] = {medium: [] for medium in order}
+    groups = [*(pair[:: -1 if k % 2 else 1] for k in range(rounds)), ["C-PCM"]]
+    seconds: dict[str, list[float]] = {medium: [] for medium in (*pair, "C-PCM")}
     cycles, gradients, shares = {}, {}, []
-    for medium in order:
+    for media in groups:
+        forget_tables()
         with stopwatch((NLPBE, "kernel"), (NLPBE, "_current_setup")) as own:
-            taken, mf = timed(lambda medium=medium: run(medium))
-        print(f"{medium}: {taken:.1f} s, of which nlpbe's {sum(own):.1f} s", flush=True)
-        seconds[medium].append(taken)
-        shares += [sum(own) / taken] if own else []
-        if medium not in gradients:
-            cycles[medium], gradients[medium] = mf.cycles, timed(mf.Gradients().kernel)[0]
-        del mf
+            finished = timed_in_turns([functools.partial(run, medium) for medium in media])
+        for medium, (taken, mf) in zip(media, finished, strict=True):
+            print(f"{medium}: {taken:.1f} s", flush=True)
+            seconds[medium].append(taken)
+            if medium not in gradients:
+                cycles[medium], gradients[medium] = mf.cycles, timed(mf.Gradients().kernel)[0]
+        shares += [sum(own) / seconds["nlpbe"][-1]] if own else []
+        del finished, mf
     mean = {medium: statistics.mean(values) for medium, values in seconds.items()}
     ratio = mean["nlpbe"] / mean["gas phase"]
     report.require(f"{basis}: the SCF takes {ratio:.3f} times the gas phase's", ratio <= allowed)
