@@ -58,7 +58,7 @@ def validate(session: nox.Session) -> None:
 @nox.session
 def bench(session: nox.Session) -> None:
     """Run the benchmarks. Arguments after -- go to them."""
-    install(session, "bench", amg=True)
+    install(session, amg=True)
     session.run("python", "-m", "benchmarks", *session.posargs)
 
 
