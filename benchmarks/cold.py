@@ -14,6 +14,7 @@ from benchmarks.common import (
     free_three_centre_integrals,
     kcal,
     rough_density,
+    stage_clock,
     stopwatch,
     timed,
 )
@@ -28,7 +29,7 @@ from validation.report import Report
 _PAPER = {"solver": "mdinmh", "potential": "df-eri", "length": 20, "ngrids": 97}
 _FINE = {"spacing": 0.15, "margin": 1.5}
 _REPEATS = 7
-# The paper's method takes half a minute, and so averages over the machine's slow spells.
+# The paper's method runs long enough to average over the machine's slow spells, and so must ours.
 _REPEATS_BESIDE_PAPER = 31
 _FIT_PASSES = (DensityFit, "coefficients"), (DensityFit, "transpose")
 
@@ -53,7 +54,7 @@ def cold_start(report: Report, inputs: Inputs) -> None:
                 with stopwatch(*_FIT_PASSES) as fit:
                     seconds, solvent = timed(lambda: cold_solve(mol, dm, inputs.backend))
                 runs.append(Side(seconds, kcal(solvent.result.energy), sum(fit)))
-            return Side(*np.median(runs, axis=0))
+            return Side(*np.mean(runs, axis=0))
 
         def row(name: str, own: list[Side], other: Side, target: float, fit: bool = True) -> list:
             """`own` was timed before and after the other, since the machine's speed drifts."""
@@ -120,11 +121,10 @@ def stages(report: Report, inputs: Inputs) -> None:
         "CG": [(_newton_cg, "conjugate_gradients")],
     }
     mol, dm = inputs.vitamin_c()
-    with free_three_centre_integrals(), contextlib.ExitStack() as stack:
+    with free_three_centre_integrals():
         result = cold_solve(mol, dm, "cpu").result
-        watches = {name: stack.enter_context(stopwatch(*calls)) for name, calls in parts.items()}
-        total = sum(timed(lambda: cold_solve(mol, dm, "cpu"))[0] for _ in range(_REPEATS))
-    seconds = {name: sum(watch) for name, watch in watches.items()}
+        with stage_clock(parts) as seconds:
+            total = sum(timed(lambda: cold_solve(mol, dm, "cpu"))[0] for _ in range(_REPEATS))
     seconds["the rest"] = total - sum(seconds.values())
     print(result, result.inner_iterations, "CG steps")
     rows = [[name, f"{1e3 * s / _REPEATS:.0f}", f"{s / total:.0%}"] for name, s in seconds.items()]

@@ -179,6 +179,33 @@ def stopwatch(*methods: tuple[Any, str]) -> Iterator[list[float]]:
         yield seconds
 
 
+@contextlib.contextmanager
+def stage_clock(stages: dict[str, Sequence[tuple[Any, str]]]) -> Iterator[dict[str, float]]:
+    """Yields the seconds in each stage's (owner, name) pairs, less those in other stages within."""
+    seconds, running = dict.fromkeys(stages, 0.0), []
+
+    def watched(stage: str, method: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*args: Any, **kwargs: Any) -> Any:
+            running.append(stage)
+            started = time.perf_counter()
+            try:
+                return method(*args, **kwargs)
+            finally:
+                taken = time.perf_counter() - started
+                seconds[running.pop()] += taken
+                if running:
+                    seconds[running[-1]] -= taken
+
+        return call
+
+    with contextlib.ExitStack() as patches:
+        for stage, methods in stages.items():
+            for owner, name in methods:
+                call = watched(stage, getattr(owner, name))
+                patches.enter_context(mock.patch.object(owner, name, call))
+        yield seconds
+
+
 def cold_solve(mol: Any, dm: Any, backend: str, **options: Any) -> Any:
     """A new solvent in salt water, after one `kernel`."""
     from nlpbe_core.pbe import NLPBE
