@@ -1,8 +1,10 @@
 """How long a new process takes to be ready."""
 
+import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 
 from benchmarks.common import Inputs
@@ -18,12 +20,15 @@ _COMMANDS = {
 def imports(report: Report, _: Inputs) -> None:
     """Whole processes, with Python's own start, taken in turns."""
     seconds: dict[str, list[float]] = {name: [] for name in _COMMANDS}
-    for _round in range(11):
-        for name, arguments in _COMMANDS.items():
-            started = time.perf_counter()
-            subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
-            seconds[name].append(time.perf_counter() - started)
-    medians = {name: statistics.median(values) for name, values in seconds.items()}
+    with tempfile.TemporaryDirectory() as cache:
+        # An installed package has its bytecode, and a checkout may not. The first round writes it.
+        settings = os.environ | {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+        for _round in range(12):
+            for name, arguments in _COMMANDS.items():
+                command, started = [sys.executable, *arguments], time.perf_counter()
+                subprocess.run(command, check=True, capture_output=True, env=settings)
+                seconds[name].append(time.perf_counter() - started)
+    medians = {name: statistics.median(values[1:]) for name, values in seconds.items()}
     pyscf, rows = medians.pop("import pyscf"), []
     for name, own in medians.items():
         report.require(f"{name} takes {own / pyscf:.2f} of import pyscf", own < pyscf / 2)
