@@ -79,6 +79,13 @@ def test_fitted_potential_gives_the_energy_of_exact_integrals(atom, basis, state
     assert (energy - reference.energy) * KCAL_PER_HARTREE == pytest.approx(0, abs=bound)
 
 
+def test_weak_solute_takes_two_newton_steps():
+    gas = gas_phase()
+    cm = NLPBE(gas.mol, cb=0.1)
+    cm.kernel(gas.make_rdm1())
+    assert cm.result.iterations == 2
+
+
 def test_result_holds_the_true_potential_and_the_work_done():
     gas = gas_phase()
     cm, dm = NLPBE(gas.mol, cb=0.5), gas.make_rdm1()
