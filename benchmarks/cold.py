@@ -123,8 +123,9 @@ def stages(report: Report, inputs: Inputs) -> None:
     mol, dm = inputs.vitamin_c()
     with free_three_centre_integrals():
         result = cold_solve(mol, dm, "cpu").result
-        with stage_clock(parts) as seconds:
+        with stage_clock(parts) as watches:
             total = sum(timed(lambda: cold_solve(mol, dm, "cpu"))[0] for _ in range(_REPEATS))
+    seconds = {name: sum(watch) for name, watch in watches.items()}
     seconds["the rest"] = total - sum(seconds.values())
     print(result, result.inner_iterations, "CG steps")
     rows = [[name, f"{1e3 * s / _REPEATS:.0f}", f"{s / total:.0%}"] for name, s in seconds.items()]

@@ -156,45 +156,28 @@ def free_three_centre_integrals() -> Iterator[dict[Any, Any]]:
 
 
 @contextlib.contextmanager
-def stopwatch(*methods: tuple[Any, str]) -> Iterator[list[float]]:
-    """Yields a list that receives the seconds of each outermost call to the (owner, name) pairs."""
-    seconds, depth = [], 0
+def stage_clock(stages: dict[str, Sequence[tuple[Any, str]]]) -> Iterator[dict[str, list[float]]]:
+    """Yields, by stage, the seconds of each outermost call to its (owner, name) pairs.
 
-    def watched(method: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*args: Any, **kwargs: Any) -> Any:
-            nonlocal depth
-            started, depth = time.perf_counter(), depth + 1
-            try:
-                return method(*args, **kwargs)
-            finally:
-                depth -= 1
-                if not depth:
-                    seconds.append(time.perf_counter() - started)
-
-        return call
-
-    with contextlib.ExitStack() as patches:
-        for owner, name in methods:
-            patches.enter_context(mock.patch.object(owner, name, watched(getattr(owner, name))))
-        yield seconds
-
-
-@contextlib.contextmanager
-def stage_clock(stages: dict[str, Sequence[tuple[Any, str]]]) -> Iterator[dict[str, float]]:
-    """Yields the seconds in each stage's (owner, name) pairs, less those in other stages within."""
-    seconds, running = dict.fromkeys(stages, 0.0), []
+    The time in another stage within a call counts for that stage alone.
+    """
+    seconds: dict[str, list[float]] = {stage: [] for stage in stages}
+    running: list[str] = []
 
     def watched(stage: str, method: Callable[..., Any]) -> Callable[..., Any]:
         def call(*args: Any, **kwargs: Any) -> Any:
+            if stage in running:
+                return method(*args, **kwargs)
             running.append(stage)
+            seconds[stage].append(0.0)
             started = time.perf_counter()
             try:
                 return method(*args, **kwargs)
             finally:
                 taken = time.perf_counter() - started
-                seconds[running.pop()] += taken
+                seconds[running.pop()][-1] += taken
                 if running:
-                    seconds[running[-1]] -= taken
+                    seconds[running[-1]][-1] -= taken
 
         return call
 
@@ -204,6 +187,13 @@ def stage_clock(stages: dict[str, Sequence[tuple[Any, str]]]) -> Iterator[dict[s
                 call = watched(stage, getattr(owner, name))
                 patches.enter_context(mock.patch.object(owner, name, call))
         yield seconds
+
+
+@contextlib.contextmanager
+def stopwatch(*methods: tuple[Any, str]) -> Iterator[list[float]]:
+    """The same for a single stage."""
+    with stage_clock({"all": methods}) as seconds:
+        yield seconds["all"]
 
 
 def cold_solve(mol: Any, dm: Any, backend: str, **options: Any) -> Any:
