@@ -23,7 +23,7 @@ from nlpbe_backends.cpu import CpuBackend
 from nlpbe_core.medium import _newton_cg
 from nlpbe_core.medium._multigrid import MultigridCycle
 from nlpbe_core.pbe._density_fit import DensityFit
-from nlpbe_core.potential._shells import ShellPotential
+from nlpbe_core.solutes._shells import ShellPotential
 from validation.report import Report
 
 _PAPER = {"solver": "mdinmh", "potential": "df-eri", "length": 20, "ngrids": 97}

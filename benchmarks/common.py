@@ -107,7 +107,7 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
 def forget_tables() -> None:
     """Empty the caches that would let one cold start profit from another."""
     from nlpbe_core.grid import _axis
-    from nlpbe_core.potential import _radial, _shells
+    from nlpbe_core.solutes import _radial, _shells
 
     for cached in (_axis._stretch_rate, _radial._ladder, _shells._radial):
         cached.cache_clear()

@@ -16,7 +16,7 @@ from nlpbe_core.medium._medium import Medium
 from nlpbe_core.medium._solution import Solution
 from nlpbe_core.model._cavity import Cavity
 from nlpbe_core.model._electrolyte import Electrolyte
-from nlpbe_core.potential._point_charges import solve_point_charges
+from nlpbe_core.solutes._point_charges import solve_point_charges
 
 __version__ = "0.1.0"
 

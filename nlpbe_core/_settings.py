@@ -33,7 +33,7 @@ from nlpbe_core.model._electrolyte import (
 )
 from nlpbe_core.model._elements import BONDI_RADII, UFF_RADII
 from nlpbe_core.model._radii import atomic_radii, checked_overrides
-from nlpbe_core.potential._kinds import POTENTIALS
+from nlpbe_core.solutes._kinds import POTENTIALS
 from nlpbe_core.units import BOHR
 
 # PySCF treats max_memory as advice, and people set it low to force direct algorithms. A grid

@@ -8,7 +8,7 @@ from nlpbe_core.errors import InputError
 from nlpbe_core.io._pqr import PointCharges
 from nlpbe_core.jobs._outcome import Outcome, Progress
 from nlpbe_core.medium._medium import Medium, near_wall_warning
-from nlpbe_core.potential._point_charges import solve_point_charges
+from nlpbe_core.solutes._point_charges import solve_point_charges
 
 
 class ChargesJob:

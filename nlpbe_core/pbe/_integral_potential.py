@@ -15,9 +15,9 @@ from nlpbe_core.grid._grid import Grid
 from nlpbe_core.medium._medium import Medium
 from nlpbe_core.pbe._density_fit import DensityFit
 from nlpbe_core.pbe._solute import Solute
-from nlpbe_core.potential._cores import point_charge_potential
-from nlpbe_core.potential._kinds import SolutePotential
-from nlpbe_core.potential._radial import vacuum_radius
+from nlpbe_core.solutes._cores import point_charge_potential
+from nlpbe_core.solutes._kinds import SolutePotential
+from nlpbe_core.solutes._radial import vacuum_radius
 
 # So many fields share one pass over the integrals.
 _BATCH = 8

@@ -26,7 +26,7 @@ from nlpbe_core.pbe._fitting_set import fitting_molecule
 from nlpbe_core.pbe._setup import HeldGrid, Setup, new_medium
 from nlpbe_core.pbe._solute import Solute, fingerprint, real_matrices
 from nlpbe_core.pbe._solvent_gradient import check_differentiable, solvent_gradient
-from nlpbe_core.potential._radial import vacuum_radius
+from nlpbe_core.solutes._radial import vacuum_radius
 
 _CHARGE_TOLERANCE = 0.01
 _WATER_EPS_OPTICAL = 1.78

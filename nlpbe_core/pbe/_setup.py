@@ -16,7 +16,7 @@ from nlpbe_core.pbe._density_fit import DensityFit
 from nlpbe_core.pbe._fitted_potential import FittedPotential
 from nlpbe_core.pbe._integral_potential import IntegralPotential
 from nlpbe_core.pbe._solute import Solute
-from nlpbe_core.potential._kinds import PotentialMap
+from nlpbe_core.solutes._kinds import PotentialMap
 from nlpbe_core.units import BOHR
 
 NEARBY = 0.02

@@ -6,8 +6,8 @@ from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
 from nlpbe_core import Cavity, Electrolyte, Grid, InputError, Medium, solve_point_charges
-from nlpbe_core.potential import _charge_sum
-from nlpbe_core.potential._radial import vacuum_clearance
+from nlpbe_core.solutes import _charge_sum
+from nlpbe_core.solutes._radial import vacuum_clearance
 from nlpbe_core.units import BOHR, KCAL_PER_HARTREE
 
 pytestmark = pytest.mark.filterwarnings("ignore:A spacing of")

@@ -5,14 +5,14 @@ import pytest
 from scipy.special import erf
 
 from nlpbe_core import Cavity, Grid
-from nlpbe_core.potential._radial import ladder_for
-from nlpbe_core.potential._separable import SeparableGaussians, _CompressedBand, _WindowedBand
+from nlpbe_core.solutes._radial import ladder_for
+from nlpbe_core.solutes._separable import SeparableGaussians, _CompressedBand, _WindowedBand
 
 
 @pytest.mark.parametrize(("atoms", "max_power"), [(1, 4), (4, 2), (60, 0)])
 def test_field_and_transpose(backend, atoms, max_power, monkeypatch):
     # On so small a grid, windows would never pay.
-    monkeypatch.setattr("nlpbe_core.potential._separable._TERMS_PER_ADDITION", 0)
+    monkeypatch.setattr("nlpbe_core.solutes._separable._TERMS_PER_ADDITION", 0)
     random = np.random.default_rng(atoms)
     axes = [np.sinh(np.linspace(-2.5, 2.5, count)) * 4 for count in (37, 40, 44)]
     centres, exponents = random.uniform(-4, 4, (atoms, 3)), 6.0 / 1.7 ** np.arange(20)

@@ -13,8 +13,8 @@ import numpy as np
 
 from nlpbe_core._arrays import Array, ArraySpace, HostArray
 from nlpbe_core.grid._grid import Grid
-from nlpbe_core.potential._radial import GaussianLadder
-from nlpbe_core.potential._separable import SeparableGaussians
+from nlpbe_core.solutes._radial import GaussianLadder
+from nlpbe_core.solutes._separable import SeparableGaussians
 
 
 class Shell(NamedTuple):

@@ -19,8 +19,8 @@ from nlpbe_core._arrays import Array, ArraySpace, HostArray
 from nlpbe_core.grid._grid import Grid, resolving_spacing, source_bounds
 from nlpbe_core.medium._medium import DEFAULT_MAX_STEPS, Medium
 from nlpbe_core.medium._solution import Solution
-from nlpbe_core.potential._charge_sum import charge_sum
-from nlpbe_core.potential._radial import vacuum_clearance
+from nlpbe_core.solutes._charge_sum import charge_sum
+from nlpbe_core.solutes._radial import vacuum_clearance
 from nlpbe_core.units import BOHR
 
 # Between neighbouring s. The rule's relative error is then 1e-7.
