@@ -8,7 +8,7 @@ eps follows from S. S and lambda are products over the spheres, so dS/dR_A = S d
 """
 
 from nlpbe_core._arrays import Array
-from nlpbe_core.medium._discrete import DiscreteModel
+from nlpbe_core.medium.discrete._model import DiscreteModel
 from nlpbe_core.model._cavity import ion_spheres, solvent_spheres
 
 

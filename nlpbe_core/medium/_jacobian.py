@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 from nlpbe_core._arrays import Array
 from nlpbe_core.grid._stencil import GaussOperator
-from nlpbe_core.medium._dielectric import Dielectric
+from nlpbe_core.medium.discrete._dielectric import Dielectric
 from nlpbe_core.solvers._cg import Operator, Preconditioned, paired
 
 

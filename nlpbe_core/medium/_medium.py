@@ -13,12 +13,12 @@ from nlpbe_core._arrays import Array, ArraySpace
 from nlpbe_core.backend import Backend, get_backend
 from nlpbe_core.errors import InputError, NLPBEWarning
 from nlpbe_core.grid._grid import Grid, check_fit
-from nlpbe_core.medium._cavitation import Cavitation
-from nlpbe_core.medium._dielectric import Dielectric
-from nlpbe_core.medium._discrete import DiscreteModel, Limits, Method
 from nlpbe_core.medium._methods import PRECONDITIONERS, SOLVERS, bytes_per_point, make_method
-from nlpbe_core.medium._sampled import SampledCavity
 from nlpbe_core.medium._solution import Solution
+from nlpbe_core.medium.discrete._cavitation import Cavitation
+from nlpbe_core.medium.discrete._dielectric import Dielectric
+from nlpbe_core.medium.discrete._model import DiscreteModel, Limits, Method
+from nlpbe_core.medium.discrete._sampled import SampledCavity
 from nlpbe_core.model._cavity import Cavity
 from nlpbe_core.model._electrolyte import Boltzmann, Electrolyte
 

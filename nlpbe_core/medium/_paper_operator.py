@@ -15,14 +15,14 @@ from nlpbe_core.grid._central import first_derivative, with_central_laplacian
 from nlpbe_core.grid._grid import block_around
 from nlpbe_core.grid._spectral import SpectralInverse
 from nlpbe_core.grid._stencil import along, face_weights, outer
-from nlpbe_core.medium._discrete import DiscreteModel, IonState, Solved
-from nlpbe_core.medium._multigrid import (
+from nlpbe_core.medium.discrete._model import DiscreteModel, IonState, Solved
+from nlpbe_core.medium.discrete._multigrid import (
     MultigridCycle,
     even_laplacian_matrix,
     on_host,
     seven_point_matrix,
 )
-from nlpbe_core.medium._sampled import SampledCavity
+from nlpbe_core.medium.discrete._sampled import SampledCavity
 from nlpbe_core.model._spheres import REACH
 from nlpbe_core.solvers._cg import Operator
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from nlpbe_core._arrays import Array
 from nlpbe_core.grid._grid import Grid
-from nlpbe_core.medium._discrete import Solved
+from nlpbe_core.medium.discrete._model import Solved
 
 if TYPE_CHECKING:
     from nlpbe_core.medium._medium import Medium

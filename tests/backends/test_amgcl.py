@@ -12,7 +12,7 @@ from nlpbe_backends.amgcl._cycles import INSTALL_COMMAND, exported_cycles
 from nlpbe_core import BackendError, Cavity, Grid, Medium, solve_point_charges
 from nlpbe_core.backend import get_backend
 from nlpbe_core.grid._central import with_central_laplacian
-from nlpbe_core.medium._multigrid import even_laplacian_matrix
+from nlpbe_core.medium.discrete._multigrid import even_laplacian_matrix
 from tests.backends.optional import need_amg
 
 SPHERE = Cavity([[0, 0, 0]], [3.0])

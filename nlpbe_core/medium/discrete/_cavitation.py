@@ -8,7 +8,7 @@ Both are taken from the analytic S, so that they vary smoothly as the atoms cros
 import functools
 
 from nlpbe_core._arrays import Array
-from nlpbe_core.medium._sampled import SampledCavity
+from nlpbe_core.medium.discrete._sampled import SampledCavity
 from nlpbe_core.model._cavity import solvent_spheres
 from nlpbe_core.units import HARTREE_PER_BOHR2_PER_DYN_CM, HARTREE_PER_BOHR3_PER_GPA
 

@@ -4,8 +4,8 @@ import dataclasses
 from typing import NamedTuple, Protocol
 
 from nlpbe_core._arrays import Array
-from nlpbe_core.medium._dielectric import Dielectric
-from nlpbe_core.medium._sampled import SampledCavity
+from nlpbe_core.medium.discrete._dielectric import Dielectric
+from nlpbe_core.medium.discrete._sampled import SampledCavity
 from nlpbe_core.model._electrolyte import Boltzmann
 
 _LOOSEST_TOLERANCE = 1e-6

@@ -18,7 +18,7 @@ import numpy as np
 from nlpbe_core._arrays import Array, ArraySpace, Block, HostArray, add_to_block, multiply_block
 from nlpbe_core.grid._grid import block_around
 from nlpbe_core.grid._stencil import Banded, GaussOperator, face_axes, face_block, face_weights
-from nlpbe_core.medium._sampled import SampledCavity
+from nlpbe_core.medium.discrete._sampled import SampledCavity
 from nlpbe_core.model._spheres import REACH
 
 if TYPE_CHECKING:
