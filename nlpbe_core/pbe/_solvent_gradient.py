@@ -5,8 +5,8 @@ import numpy as np
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.errors import UnsupportedError
 from nlpbe_core.grid._grid import anchor_weights
-from nlpbe_core.medium._derivatives import Derivatives
 from nlpbe_core.medium._solution import Solution
+from nlpbe_core.medium.newton_cg._derivatives import Derivatives
 from nlpbe_core.pbe._setup import Setup
 
 # The forces' error is the root of the residual, where the energy's is the residual itself.

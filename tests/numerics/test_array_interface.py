@@ -65,7 +65,7 @@ def test_replace_equals_a_new_medium_and_leaves_the_old_one():
 def test_another_salt_keeps_the_preconditioner(monkeypatch):
     pure = Medium(SPHERE)
     solve_point_charges(pure, ORIGIN, [1])
-    monkeypatch.delattr("nlpbe_core.medium._preconditioner.BlockPreconditioner")
+    monkeypatch.delattr("nlpbe_core.medium.newton_cg._preconditioner.BlockPreconditioner")
     salty = solve_point_charges(pure.replace(electrolyte=Electrolyte.salt(0.1)), ORIGIN, [1])
     expected = radial_energy(1, 3.15, ions=[(1, 0.1, 4.3), (-1, 0.1, 4.3)])
     assert salty.energy * KCAL_PER_HARTREE == pytest.approx(expected, abs=0.015)

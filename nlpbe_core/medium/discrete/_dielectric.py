@@ -22,7 +22,7 @@ from nlpbe_core.medium.discrete._sampled import SampledCavity
 from nlpbe_core.model._spheres import REACH
 
 if TYPE_CHECKING:
-    from nlpbe_core.medium._preconditioner import BlockPreconditioner
+    from nlpbe_core.medium.newton_cg._preconditioner import BlockPreconditioner
 
 # On a grid far too coarse, the filter would make f negative. It may take off at most this share.
 _LARGEST_CUT = 0.8

@@ -7,10 +7,10 @@ solution from another method is therefore polished by the default one first.
 from collections.abc import Iterable, Iterator
 
 from nlpbe_core._arrays import Array, HostArray
-from nlpbe_core.medium._forces import cavity_gradient
 from nlpbe_core.medium._medium import DEFAULT_MAX_STEPS, Medium
-from nlpbe_core.medium._newton_cg import NewtonCG
 from nlpbe_core.medium.discrete._model import Limits, Solved
+from nlpbe_core.medium.newton_cg._forces import cavity_gradient
+from nlpbe_core.medium.newton_cg._method import NewtonCG
 
 
 class Derivatives:

@@ -14,10 +14,10 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from nlpbe_core._arrays import Array, ArraySpace
-from nlpbe_core.medium._jacobian import Jacobian, System
-from nlpbe_core.medium._preconditioner import SpectralJacobian
 from nlpbe_core.medium.discrete._dielectric import Dielectric
 from nlpbe_core.medium.discrete._model import DiscreteModel, IonState, Limits, Solved
+from nlpbe_core.medium.newton_cg._jacobian import Jacobian, System
+from nlpbe_core.medium.newton_cg._preconditioner import SpectralJacobian
 from nlpbe_core.solvers._cg import Operator, Preconditioned, conjugate_gradients
 from nlpbe_core.solvers._newton import newton
 

@@ -24,8 +24,8 @@ from nlpbe_core._arrays import Array, Block, add_to_block
 from nlpbe_core.grid._grid import whole
 from nlpbe_core.grid._spectral import Modes
 from nlpbe_core.grid._stencil import BlockDifferences, face_block, face_weights
-from nlpbe_core.medium._jacobian import System
 from nlpbe_core.medium.discrete._dielectric import Dielectric
+from nlpbe_core.medium.newton_cg._jacobian import System
 from nlpbe_core.solvers._cg import Preconditioned
 
 # Found by trial on solutes of 20 to 1,000 atoms. A third more or less costs about a step in ten.

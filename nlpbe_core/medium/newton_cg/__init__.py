@@ -1,0 +1,1 @@
+"""The default method: its Jacobian and preconditioner, and the forces and response."""
