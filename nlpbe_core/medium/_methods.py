@@ -1,12 +1,12 @@
 """The solvers and preconditioners that can be asked for, and how they are paired."""
 
-from nlpbe_core.medium._paper_newton import Mdinmh
-from nlpbe_core.medium._paper_operator import PaperGeometry, PaperMethod
-from nlpbe_core.medium._paper_sc import SelfConsistent
 from nlpbe_core.medium.discrete._model import DiscreteModel, Method
 from nlpbe_core.medium.discrete._multigrid import MultigridCycle, on_host, seven_point_matrix
 from nlpbe_core.medium.newton_cg._jacobian import PlainJacobian
 from nlpbe_core.medium.newton_cg._method import NewtonCG
+from nlpbe_core.medium.paper._mdinmh import Mdinmh
+from nlpbe_core.medium.paper._operator import PaperGeometry, PaperMethod
+from nlpbe_core.medium.paper._self_consistent import SelfConsistent
 
 SOLVERS = ("newton-cg", "mdinmh", "sc")
 PRECONDITIONERS = ("spectral", "amg")

@@ -12,8 +12,8 @@ import math
 
 from nlpbe_core._arrays import Array, add_to_block
 from nlpbe_core.errors import ConvergenceError
-from nlpbe_core.medium._paper_operator import PaperGeometry, PaperMethod
 from nlpbe_core.medium.discrete._model import DiscreteModel, Limits, Solved
+from nlpbe_core.medium.paper._operator import PaperGeometry, PaperMethod
 from nlpbe_core.solvers._cg import Operator, conjugate_gradients, paired
 
 _DEFAULT_TOLERANCE = 1e-5

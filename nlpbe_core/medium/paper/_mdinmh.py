@@ -9,8 +9,8 @@ P is symmetric and never changes, so one multigrid hierarchy serves all steps an
 from typing import NamedTuple
 
 from nlpbe_core._arrays import Array
-from nlpbe_core.medium._paper_operator import PaperGeometry, PaperMethod
 from nlpbe_core.medium.discrete._model import DiscreteModel, IonState, Limits, Solved
+from nlpbe_core.medium.paper._operator import PaperGeometry, PaperMethod
 from nlpbe_core.solvers._cg import Operator
 from nlpbe_core.solvers._defect import defect_correction
 from nlpbe_core.solvers._newton import newton

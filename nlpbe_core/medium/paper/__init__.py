@@ -1,0 +1,1 @@
+"""The paper's two methods, mDINMH and SC, with the operator that they share."""
