@@ -20,9 +20,9 @@ from benchmarks.common import (
 )
 from nlpbe_backends._on_grid import BlockedIntegrals
 from nlpbe_backends.cpu import CpuBackend
+from nlpbe_core.fit._density_fit import DensityFit
 from nlpbe_core.medium.discrete._multigrid import MultigridCycle
 from nlpbe_core.medium.newton_cg import _method as _newton_cg
-from nlpbe_core.pbe._density_fit import DensityFit
 from nlpbe_core.solutes._shells import ShellPotential
 from validation.report import Report
 

@@ -20,9 +20,9 @@ from benchmarks.common import (
     timed,
 )
 from nlpbe_core import Cavity, Electrolyte, Medium, NLPBEWarning, solve_point_charges
+from nlpbe_core.fit._density_fit import DensityFit
 from nlpbe_core.io import read_xyz
 from nlpbe_core.pbe import NLPBE, pbe_for_scf
-from nlpbe_core.pbe._density_fit import DensityFit
 from validation.report import ROOT, Report, new_figure
 
 _MOLECULES = ("vitamin_c", "tamoxifen", "taxol", "valinomycin")

@@ -10,8 +10,8 @@ import numpy as np
 from pyscf import df
 
 from nlpbe_core._arrays import HostArray
-from nlpbe_core.pbe._direct import DirectThreeCentre, like_orbitals, pair_matrices, pair_weights
-from nlpbe_core.pbe._fitting_set import shell_range
+from nlpbe_core.fit._direct import DirectThreeCentre, like_orbitals, pair_matrices, pair_weights
+from nlpbe_core.fit._fitting_set import shell_range
 
 # Matrices of the density's size that a contraction and its caller hold at once.
 _WORK_MATRICES = 12

@@ -6,9 +6,9 @@ from pyscf import scf
 
 from nlpbe_core.backend import get_backend
 from nlpbe_core.errors import InputError
+from nlpbe_core.fit._solute import fingerprint
 from nlpbe_core.pbe import _scf
 from nlpbe_core.pbe._nlpbe import NLPBE
-from nlpbe_core.pbe._solute import fingerprint
 
 
 def pbe_for_scf(mf: Any, solvent_obj: NLPBE | None = None, dm: Any = None) -> Any:

@@ -17,14 +17,14 @@ from nlpbe_core._arrays import HostArray
 from nlpbe_core._settings import OPTIONS, SET_BY_SOLVENT, Settings, check_option_name, option_value
 from nlpbe_core.backend import get_backend
 from nlpbe_core.errors import InputError, NLPBEWarning
+from nlpbe_core.fit._fitting_set import fitting_molecule
+from nlpbe_core.fit._solute import Solute, fingerprint, real_matrices
 from nlpbe_core.medium._medium import near_wall_warning
 from nlpbe_core.medium._solution import Solution
 from nlpbe_core.medium.discrete._model import Limits
 from nlpbe_core.medium.newton_cg._derivatives import Derivatives
 from nlpbe_core.model._electrolyte import Electrolyte
-from nlpbe_core.pbe._fitting_set import fitting_molecule
 from nlpbe_core.pbe._setup import HeldGrid, Setup, new_medium
-from nlpbe_core.pbe._solute import Solute, fingerprint, real_matrices
 from nlpbe_core.pbe._solvent_gradient import check_differentiable, solvent_gradient
 from nlpbe_core.solutes._radial import vacuum_radius
 

@@ -9,13 +9,13 @@ import numpy as np
 from pyscf import lib
 
 from nlpbe_core._settings import Settings
+from nlpbe_core.fit._density_fit import DensityFit
+from nlpbe_core.fit._fitted_potential import FittedPotential
+from nlpbe_core.fit._integral_potential import IntegralPotential
+from nlpbe_core.fit._solute import Solute
 from nlpbe_core.grid._grid import Grid, following
 from nlpbe_core.medium._medium import Medium
 from nlpbe_core.model._cavity import Cavity
-from nlpbe_core.pbe._density_fit import DensityFit
-from nlpbe_core.pbe._fitted_potential import FittedPotential
-from nlpbe_core.pbe._integral_potential import IntegralPotential
-from nlpbe_core.pbe._solute import Solute
 from nlpbe_core.solutes._kinds import PotentialMap
 from nlpbe_core.units import BOHR
 

@@ -6,9 +6,9 @@ from typing import Any
 from pyscf import lib
 
 from nlpbe_core.errors import InputError
+from nlpbe_core.fit._solute import fingerprint
 from nlpbe_core.pbe._guard import refusal, refuse_unsolvated_caller
 from nlpbe_core.pbe._nlpbe import NLPBE
-from nlpbe_core.pbe._solute import fingerprint
 
 
 def with_mixin(mixin: Any, gas: Any, solvent: NLPBE) -> Any:

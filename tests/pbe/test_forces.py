@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from nlpbe_core import UnsupportedError
+from nlpbe_core.fit._density_fit import DensityFit
 from nlpbe_core.pbe import NLPBE, pbe_for_scf
-from nlpbe_core.pbe._density_fit import DensityFit
 from tests.molecules import TIGHT, molecule
 
 # Tilted and bent, so that no component vanishes by symmetry.

@@ -15,9 +15,9 @@ from scipy.spatial.transform import Rotation
 
 from nlpbe_backends._three_centre import HostThreeCentre, _Stored
 from nlpbe_core import Medium
+from nlpbe_core.fit._direct import DirectThreeCentre
 from nlpbe_core.model._elements import ATOMIC_NUMBERS, BONDI_RADII
 from nlpbe_core.pbe import NLPBE
-from nlpbe_core.pbe._direct import DirectThreeCentre
 from nlpbe_core.units import BOHR, KCAL_PER_HARTREE
 from tests.molecules import HYDROXYL, TIGHT, UNIVERSAL, WATER, gas_phase, molecule
 from tests.strategies import vectors

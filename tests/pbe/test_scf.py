@@ -7,8 +7,8 @@ import pytest
 from pyscf import dft, grad, hessian, mcscf, mp, qmmm, scf, tdscf
 
 from nlpbe_core import InputError, UnsupportedError
+from nlpbe_core.fit._density_fit import _BorrowedIntegrals
 from nlpbe_core.pbe import NLPBE, pbe_for_scf
-from nlpbe_core.pbe._density_fit import _BorrowedIntegrals
 from tests.molecules import HYDROXYL, WATER, molecule
 
 

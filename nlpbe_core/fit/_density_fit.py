@@ -13,7 +13,7 @@ from pyscf import df
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.backend import Backend, ThreeCentreIntegrals
 from nlpbe_core.errors import InputError
-from nlpbe_core.pbe._direct import (
+from nlpbe_core.fit._direct import (
     DirectThreeCentre,
     atom_runs,
     folded,
@@ -21,8 +21,8 @@ from nlpbe_core.pbe._direct import (
     pair_matrices,
     pair_weights,
 )
-from nlpbe_core.pbe._fitting_set import fitting_molecule, shell_range
-from nlpbe_core.pbe._solute import Solute, fingerprint
+from nlpbe_core.fit._fitting_set import fitting_molecule, shell_range
+from nlpbe_core.fit._solute import Solute, fingerprint
 
 # Above this order, factoring in place is worth waking SciPy's threads.
 _LARGE_METRIC = 2500

@@ -8,9 +8,9 @@ import numpy as np
 from pyscf import gto
 
 from nlpbe_core._arrays import Array, HostArray
+from nlpbe_core.fit._density_fit import DensityFit
+from nlpbe_core.fit._solute import Solute
 from nlpbe_core.medium._medium import Medium
-from nlpbe_core.pbe._density_fit import DensityFit
-from nlpbe_core.pbe._solute import Solute
 from nlpbe_core.solutes._cores import point_charge_potential, with_true_cores
 from nlpbe_core.solutes._kinds import SolutePotential
 from nlpbe_core.solutes._radial import ladder_for, vacuum_radius

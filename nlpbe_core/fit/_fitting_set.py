@@ -13,7 +13,7 @@ from pyscf.data.elements import _std_symbol_without_ghost
 from pyscf.df.addons import aug_etb
 
 from nlpbe_core.errors import InputError
-from nlpbe_core.pbe._solute import Solute
+from nlpbe_core.fit._solute import Solute
 
 UNIVERSAL_SET = "def2-universal-jkfit"
 
