@@ -9,7 +9,7 @@ from nlpbe_core.jobs._chemistry import Chemistry
 from nlpbe_core.jobs._optimize import atoms, relax
 from nlpbe_core.jobs._outcome import Outcome, Progress, ScfRecord
 from nlpbe_core.pbe import NLPBE, pbe_for_scf
-from nlpbe_core.pbe._gradients import check_has_forces
+from nlpbe_core.pbe.methods._gradients import check_has_forces
 
 
 class ScfJob:

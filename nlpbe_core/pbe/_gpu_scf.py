@@ -18,10 +18,10 @@ from nlpbe_core._arrays import HostArray
 from nlpbe_core.backend import get_backend
 from nlpbe_core.errors import UnsupportedError
 from nlpbe_core.pbe import _scf
-from nlpbe_core.pbe._gradients import check_has_forces
 from nlpbe_core.pbe._guard import refusal
 from nlpbe_core.pbe._nlpbe import NLPBE
 from nlpbe_core.pbe._solvated import solvated_base, with_mixin
+from nlpbe_core.pbe.methods._gradients import check_has_forces
 
 _ON_THE_CPU = 'Call mf.to_cpu() first; the solvent may then go back to backend="cuda".'
 

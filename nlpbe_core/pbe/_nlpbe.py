@@ -24,8 +24,8 @@ from nlpbe_core.medium._solution import Solution
 from nlpbe_core.medium.discrete._model import Limits
 from nlpbe_core.medium.newton_cg._derivatives import Derivatives
 from nlpbe_core.model._electrolyte import Electrolyte
+from nlpbe_core.pbe._forces import check_differentiable, solvent_gradient
 from nlpbe_core.pbe._setup import HeldGrid, Setup, new_medium
-from nlpbe_core.pbe._solvent_gradient import check_differentiable, solvent_gradient
 from nlpbe_core.solutes._radial import vacuum_radius
 
 _CHARGE_TOLERANCE = 0.01

@@ -12,13 +12,13 @@ from pyscf.soscf.newton_ah import _CIAH_SOSCF
 
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.errors import UnsupportedError
-from nlpbe_core.pbe._correlated import correlated
-from nlpbe_core.pbe._excited import excited_states
-from nlpbe_core.pbe._gradients import solvated_gradients
 from nlpbe_core.pbe._guard import refusal, refuse_unsolvated_caller
-from nlpbe_core.pbe._hessian import Hessian
 from nlpbe_core.pbe._nlpbe import NLPBE
 from nlpbe_core.pbe._solvated import solvated_base, with_mixin
+from nlpbe_core.pbe.methods._correlated import correlated
+from nlpbe_core.pbe.methods._excited import excited_states
+from nlpbe_core.pbe.methods._gradients import solvated_gradients
+from nlpbe_core.pbe.methods._hessian import Hessian
 
 
 def attach(mf: Any, solvent: NLPBE) -> Any:

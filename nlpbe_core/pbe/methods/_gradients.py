@@ -8,7 +8,7 @@ from pyscf.solvent._attach_solvent import _Solvation
 
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.errors import UnsupportedError
-from nlpbe_core.pbe._solvent_gradient import check_differentiable
+from nlpbe_core.pbe._forces import check_differentiable
 
 
 def solvated_gradients(mf: Any) -> Any:

@@ -12,7 +12,7 @@ from pyscf import lib
 from pyscf.solvent import _attach_solvent
 
 from nlpbe_core.errors import NLPBEWarning
-from nlpbe_core.pbe._gradients import check_has_forces
+from nlpbe_core.pbe.methods._gradients import check_has_forces
 
 _WRAPPERS = {"CASSCF": _attach_solvent._for_casscf, "CASCI": _attach_solvent._for_casci}
 

@@ -14,8 +14,8 @@ from pyscf.lib import logger
 from nlpbe_core import _checks
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.errors import ConvergenceError
-from nlpbe_core.pbe._gradients import check_has_forces
 from nlpbe_core.pbe._setup import NEARBY
+from nlpbe_core.pbe.methods._gradients import check_has_forces
 
 # An error in the orbitals enters a gradient at first order, and is then divided by the step.
 _ORBITAL_GRADIENT_TOLERANCE = 3e-7

@@ -1,0 +1,1 @@
+"""One file for each thing that PySCF builds on a solvated SCF."""
