@@ -15,7 +15,6 @@ from nlpbe_core._arrays import HostArray
 from nlpbe_core._checks import MAX_COORDINATE
 from nlpbe_core.errors import InputError
 from nlpbe_core.io._atoms import element_of
-from nlpbe_core.io._occupations import COUNT_TOLERANCE, unpaired_electrons
 from nlpbe_core.io._orthonormality import TOLERANCE, worst_orbital
 from nlpbe_core.io._text import HDF5_SIGNATURE, MAX_BYTES, FilePath, file_name, read_bytes
 from nlpbe_core.io._wavefunction import (
@@ -26,6 +25,7 @@ from nlpbe_core.io._wavefunction import (
     Wavefunction,
     build_mol,
 )
+from nlpbe_core.io.molden._occupations import COUNT_TOLERANCE, unpaired_electrons
 from nlpbe_core.model._elements import ATOMIC_NUMBERS
 
 _MAX_ANGULAR = 8

@@ -7,9 +7,9 @@ check here.
 import numpy as np
 
 from nlpbe_core._arrays import HostArray
-from nlpbe_core.io._conventions import Basis
-from nlpbe_core.io._molden_file import MoldenFile
-from nlpbe_core.io._molden_orbitals import OrbitalSet
+from nlpbe_core.io.molden._conventions import Basis
+from nlpbe_core.io.molden._file import MoldenFile
+from nlpbe_core.io.molden._orbitals import OrbitalSet
 from nlpbe_core.model._elements import ATOMIC_NUMBERS
 
 # The natural occupations of a relaxed density overshoot their bounds a little.

@@ -15,10 +15,10 @@ import numpy as np
 from nlpbe_core import _checks
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.errors import InputError
-from nlpbe_core.io._conventions import Basis
-from nlpbe_core.io._molden_file import MoldenFile
-from nlpbe_core.io._molden_sections import CLOSED_CORES, Atom
 from nlpbe_core.io._wavefunction import build_mol
+from nlpbe_core.io.molden._conventions import Basis
+from nlpbe_core.io.molden._file import MoldenFile
+from nlpbe_core.io.molden._sections import CLOSED_CORES, Atom
 from nlpbe_core.model._elements import ATOMIC_NUMBERS
 
 # The Gaussian nearest to a hydrogen-like 1s orbital has this exponent, times Z^2.

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlpbe_core._arrays import HostArray
-from nlpbe_core.io._molden_sections import Section, without_comments
 from nlpbe_core.io._text import TextFile, parse_number, quoted
 from nlpbe_core.io._wavefunction import MAX_FUNCTIONS
+from nlpbe_core.io.molden._sections import Section, without_comments
 
 _ENTRY = re.compile(r"(sym|ene|spin|occ)[a-z]{0,8}\s*+=\s*+(\S*)", re.I)
 # A fixed-width index may touch the sign of its coefficient, or overflow into stars.

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from nlpbe_core._arrays import HostArray
-from nlpbe_core.io._molden_file import MoldenFile
-from nlpbe_core.io._molden_orbitals import OrbitalSet
-from nlpbe_core.io._molden_sections import ANGULAR_LETTERS, Shell
 from nlpbe_core.io._orthonormality import TOLERANCE, misfit, worst_orbital
 from nlpbe_core.io._wavefunction import build_mol
+from nlpbe_core.io.molden._file import MoldenFile
+from nlpbe_core.io.molden._orbitals import OrbitalSet
+from nlpbe_core.io.molden._sections import ANGULAR_LETTERS, Shell
 
 # The format defines no Cartesian order beyond g, so higher shells are always pure.
 _CARTESIAN_ORDER = {

@@ -7,8 +7,9 @@ import numpy as np
 
 from nlpbe_core.io._atoms import check_apart
 from nlpbe_core.io._formats import wrong_format
-from nlpbe_core.io._molden_orbitals import OrbitalSet, parse_orbitals
-from nlpbe_core.io._molden_sections import (
+from nlpbe_core.io._text import TextFile, quoted
+from nlpbe_core.io.molden._orbitals import OrbitalSet, parse_orbitals
+from nlpbe_core.io.molden._sections import (
     Atom,
     Section,
     Shell,
@@ -18,7 +19,6 @@ from nlpbe_core.io._molden_sections import (
     split_sections,
     stated_cores,
 )
-from nlpbe_core.io._text import TextFile, quoted
 from nlpbe_core.units import BOHR
 
 _REQUIRED = {"atoms": "[Atoms]", "gto": "[GTO]", "mo": "[MO]"}

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from nlpbe_core import _checks
-from nlpbe_core.io import _occupations
-from nlpbe_core.io._conventions import find_basis
-from nlpbe_core.io._cores import checked_cores, nuclear_charges
-from nlpbe_core.io._molden_file import parse_molden
 from nlpbe_core.io._text import FilePath, read_text
 from nlpbe_core.io._wavefunction import Wavefunction, build_mol
+from nlpbe_core.io.molden import _occupations
+from nlpbe_core.io.molden._conventions import find_basis
+from nlpbe_core.io.molden._cores import checked_cores, nuclear_charges
+from nlpbe_core.io.molden._file import parse_molden
 
 
 def read_molden(
