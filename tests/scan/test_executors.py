@@ -15,7 +15,8 @@ from distributed import Client, LocalCluster
 
 from nlpbe_core import BackendError
 from nlpbe_core.cli import _scan as scan_command
-from nlpbe_core.jobs import _scan_work, scan
+from nlpbe_core.jobs import scan
+from nlpbe_core.jobs.scan import _work as _scan_work
 from tests.cli.support import EXAMPLES, run
 
 CONCENTRATIONS = [0, 0.001, 0.01, 0.05, 0.1, 0.5, 1, 1.5]

@@ -8,7 +8,8 @@ import pytest
 
 from nlpbe_core import InputError
 from nlpbe_core.cli._scan import _values
-from nlpbe_core.jobs import _scan_work, scan
+from nlpbe_core.jobs import scan
+from nlpbe_core.jobs.scan import _work as _scan_work
 from nlpbe_core.medium.discrete._sampled import SampledCavity
 from nlpbe_core.pbe import NLPBE, _setup, pbe_for_scf
 from nlpbe_core.units import KCAL_PER_HARTREE

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from nlpbe_core.errors import BackendError, NLPBEError
 from nlpbe_core.jobs._chemistry import Chemistry
 from nlpbe_core.jobs._input import Source, job_for
-from nlpbe_core.jobs._scan_table import ScanRow
+from nlpbe_core.jobs.scan._table import ScanRow
 
 _kept = threading.local()
 

@@ -8,7 +8,7 @@ from typing import Any
 from nlpbe_core._settings import OPTIONS
 from nlpbe_core.io._plots import new_figure, save_figure
 from nlpbe_core.io._text import FilePath
-from nlpbe_core.jobs._scan_table import ScanRow
+from nlpbe_core.jobs.scan._table import ScanRow
 from nlpbe_core.units import KCAL_PER_HARTREE
 
 _MOST_LABELS = 20

@@ -11,10 +11,10 @@ from nlpbe_core.errors import InputError, NLPBEError
 from nlpbe_core.io._plots import check_picture_name
 from nlpbe_core.io._text import FilePath, check_outputs
 from nlpbe_core.jobs._input import Source, read_source
-from nlpbe_core.jobs._scan_plan import Plan, Solute
-from nlpbe_core.jobs._scan_plot import plot_scan
-from nlpbe_core.jobs._scan_table import ScanRow, ScanTable, row_key
-from nlpbe_core.jobs._scan_work import Task, describe, finished_rows, worker_count
+from nlpbe_core.jobs.scan._plan import Plan, Solute
+from nlpbe_core.jobs.scan._plot import plot_scan
+from nlpbe_core.jobs.scan._table import ScanRow, ScanTable, row_key
+from nlpbe_core.jobs.scan._work import Task, describe, finished_rows, worker_count
 
 
 def scan(
