@@ -15,7 +15,7 @@ plugins:
             show_root_heading: true
             show_source: false
             merge_init_into_class: true
-            filters: ["!^_"]
+            filters: ["!^_", "!^inner$"]
             docstring_options:
               warnings: false
 nav:

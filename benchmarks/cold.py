@@ -74,7 +74,7 @@ def cold_start(report: Report, inputs: Inputs) -> None:
             stopwatch(*_FIT_PASSES) as fit,
         ):
             seconds, paper = timed(lambda: cold_solve(mol, dm, inputs.backend, **_PAPER))
-        result, functions = paper.result, paper._setup.fit.auxmol.nao_nr()
+        result, functions = paper.result, paper.inner.setup().fit.auxmol.nao_nr()
         del paper
         after, baseline = ours(), Side(seconds, kcal(result.energy), sum(fit))
         rows = [

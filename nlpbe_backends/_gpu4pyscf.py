@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pyscf import gto
 
-from nlpbe_core._arrays import Array, ArraySpace, HostArray
+from nlpbe_core.backend import Array, ArraySpace, HostArray
 from nlpbe_core.errors import UnsupportedError
 
 _SCREENING_THRESHOLD = 1e-13

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from pyscf import gto
 
-from nlpbe_core._arrays import Array, ArraySpace, HostArray
+from nlpbe_core.backend import Array, ArraySpace, HostArray
 
 # Larger blocks are no faster, since they leave the cache.
 _LARGEST_BLOCK_MB = 32.0

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import erfc
 
-from nlpbe_core._arrays import HostArray
-from nlpbe_core.model._spheres import REACH, taper
+from nlpbe_core.backend import HostArray
+from nlpbe_core.model import REACH, taper
 
 # Small spheres are taken in groups with about this many points, and large ones in slabs.
 _POINTS_AT_ONCE = 2**16

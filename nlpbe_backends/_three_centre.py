@@ -9,9 +9,14 @@ from typing import Any
 import numpy as np
 from pyscf import df
 
-from nlpbe_core._arrays import HostArray
-from nlpbe_core.fit._direct import DirectThreeCentre, like_orbitals, pair_matrices, pair_weights
-from nlpbe_core.fit._fitting_set import shell_range
+from nlpbe_core.backend import HostArray
+from nlpbe_core.fit import (
+    DirectThreeCentre,
+    like_orbitals,
+    pair_matrices,
+    pair_weights,
+    shell_range,
+)
 
 # Matrices of the density's size that a contraction and its caller hold at once.
 _WORK_MATRICES = 12

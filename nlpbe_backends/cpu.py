@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from nlpbe_backends.amgcl._cycles import native_cycles
-from nlpbe_core._arrays import Array, HostArray
-from nlpbe_core.backend import Backend, GridIntegrals, ThreeCentreIntegrals
+from nlpbe_backends.amgcl import native_cycles
+from nlpbe_core.backend import Array, Backend, GridIntegrals, HostArray, ThreeCentreIntegrals
 
 __all__ = ["CpuBackend"]
 

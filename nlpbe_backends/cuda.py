@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from nlpbe_backends.amgcl._cycles import exported_cycles
-from nlpbe_core._arrays import Array, HostArray
-from nlpbe_core.backend import Backend, GridIntegrals, ThreeCentreIntegrals
+from nlpbe_backends.amgcl import exported_cycles
+from nlpbe_core.backend import Array, Backend, GridIntegrals, HostArray, ThreeCentreIntegrals
 from nlpbe_core.errors import BackendError
 
 __all__ = ["CudaBackend"]

@@ -3,6 +3,7 @@
 This module is the array-level interface and needs no PySCF; `nlpbe_core.pbe` is the PySCF one.
 """
 
+from nlpbe_core import _former_paths
 from nlpbe_core.errors import (
     BackendError,
     ConvergenceError,
@@ -11,12 +12,10 @@ from nlpbe_core.errors import (
     NLPBEWarning,
     UnsupportedError,
 )
-from nlpbe_core.grid._grid import Grid
-from nlpbe_core.medium._medium import Medium
-from nlpbe_core.medium._solution import Solution
-from nlpbe_core.model._cavity import Cavity
-from nlpbe_core.model._electrolyte import Electrolyte
-from nlpbe_core.solutes._point_charges import solve_point_charges
+from nlpbe_core.grid import Grid
+from nlpbe_core.medium import Medium, Solution
+from nlpbe_core.model import Cavity, Electrolyte
+from nlpbe_core.solutes import solve_point_charges
 
 __version__ = "0.1.0"
 
@@ -34,3 +33,5 @@ __all__ = [
     "UnsupportedError",
     "solve_point_charges",
 ]
+
+_former_paths.register()

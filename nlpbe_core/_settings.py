@@ -13,27 +13,32 @@ from nlpbe_core import _checks
 from nlpbe_core._solvents import named_solvent
 from nlpbe_core.backend import Backend, get_backend
 from nlpbe_core.errors import InputError
-from nlpbe_core.grid._grid import DEFAULT_MARGIN, Grid, checked_layout, padding_for
-from nlpbe_core.medium._medium import (
+from nlpbe_core.grid import DEFAULT_MARGIN, Grid, checked_layout, padding_for
+from nlpbe_core.medium import (
     DEFAULT_MAX_STEPS,
     MAX_EPS,
+    PRECONDITIONERS,
+    SOLVERS,
     WATER_EPS,
     Medium,
     check_memory,
     memory_needed,
 )
-from nlpbe_core.medium._methods import PRECONDITIONERS, SOLVERS
-from nlpbe_core.model._cavity import DEFAULT_DELTA, DEFAULT_STERN, Cavity
-from nlpbe_core.model._electrolyte import (
+from nlpbe_core.model import (
+    BONDI_RADII,
+    DEFAULT_DELTA,
     DEFAULT_ION_RADIUS,
+    DEFAULT_STERN,
     DEFAULT_TEMPERATURE,
+    UFF_RADII,
+    Cavity,
     Electrolyte,
     Ion,
+    atomic_radii,
     checked_ions,
+    checked_overrides,
 )
-from nlpbe_core.model._elements import BONDI_RADII, UFF_RADII
-from nlpbe_core.model._radii import atomic_radii, checked_overrides
-from nlpbe_core.solutes._kinds import POTENTIALS
+from nlpbe_core.solutes import POTENTIALS
 from nlpbe_core.units import BOHR
 
 # PySCF treats max_memory as advice, and people set it low to force direct algorithms. A grid

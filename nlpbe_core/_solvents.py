@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from nlpbe_core import _checks
+from nlpbe_core import _checks, _pyscf
 from nlpbe_core.errors import InputError
 
 
@@ -16,17 +16,16 @@ class NamedSolvent(NamedTuple):
 
 def named_solvent(name: Any) -> NamedSolvent:
     """Look a name or a common abbreviation up, in any letter case."""
-    from pyscf.solvent import _solvent_data as table
-
+    resolve, table = _pyscf.resolve_solvent_name, _pyscf.solvent_table
     try:
-        key = table.resolve_solvent_name(name)
+        key = resolve(name)
     except RuntimeError:
         key = ""  # also the table's own row for "no solvent"
     if not key:
-        hint = _checks.suggestion(str(name), [*filter(None, table.solvent_db), *table._alias])
+        hint = _checks.suggestion(str(name), [*filter(None, table), *_pyscf.solvent_aliases])
         raise InputError(
             f"Unknown solvent {name!r}.{hint} The names are the keys of "
             "pyscf.solvent.smd.solvent_db; for any other solvent, set eps."
         )
-    row = table.solvent_db[key]
+    row = table[key]
     return NamedSolvent(key, eps=row[5], eps_optical=row[0] ** 2)

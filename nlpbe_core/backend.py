@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn, Protocol
 
 from nlpbe_core import _checks
-from nlpbe_core._arrays import Array, ArraySpace, HostArray
+from nlpbe_core._arrays import Array as Array, ArraySpace as ArraySpace, HostArray as HostArray
 from nlpbe_core.errors import BackendError
 
 __all__ = ["Backend", "GridIntegrals", "ThreeCentreIntegrals", "get_backend"]

@@ -15,7 +15,7 @@ import tempfile
 from pathlib import Path
 
 _PYAMGCL = "pyamgcl==1.0.0.post4"
-_BUILD_TOOLS = ("pybind11>=2.10,<3", "setuptools>=70.1", "wheel", "libboost-headers")
+_BUILD_TOOLS = ("pybind11>=2.10,<3", "setuptools>=70.1", "wheel", "libboost-headers==1.88.0")
 _EXPORT_SETUP = """
 from pybind11.setup_helpers import Pybind11Extension
 from setuptools import setup

@@ -11,10 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from nlpbe_core._arrays import ArraySpace
+from nlpbe_core.backend import ArraySpace
 from nlpbe_core.errors import BackendError, InputError
-from nlpbe_core.solvers._cg import Operator
-from nlpbe_core.solvers._vcycle import Level, v_cycle
+from nlpbe_core.solvers import Level, Operator, v_cycle
 
 INSTALL_COMMAND = "python -m nlpbe_backends.amgcl"
 

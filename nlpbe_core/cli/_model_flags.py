@@ -6,7 +6,7 @@ from typing import Any
 
 from nlpbe_core._settings import OPTIONS
 from nlpbe_core.errors import InputError
-from nlpbe_core.model._salts import with_salt
+from nlpbe_core.model import with_salt
 
 _LISTS = {
     "ions": ("Z:C:R", "charge, mol/L and radius in Å of each, as in 2:0.1:4.3,-1:0.2:3.3"),

@@ -8,10 +8,15 @@ import numpy as np
 
 from nlpbe_core import _checks
 from nlpbe_core.errors import InputError
-from nlpbe_core.io._maps import write_cube, write_dx
-from nlpbe_core.io._plots import check_picture_name, plot_solution
-from nlpbe_core.io._text import atomic_write, check_outputs
-from nlpbe_core.jobs._outcome import Outcome
+from nlpbe_core.io import (
+    atomic_write,
+    check_outputs,
+    check_picture_name,
+    plot_solution,
+    write_cube,
+    write_dx,
+)
+from nlpbe_core.jobs import Outcome
 
 FIELDS = ("phi_tot", "phi_pol", "rho_pol", "rho_ions")
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from nlpbe_core import __version__
 from nlpbe_core._settings import OPTIONS, Settings
-from nlpbe_core.jobs._outcome import Outcome
+from nlpbe_core.jobs import Outcome
 from nlpbe_core.units import KCAL_PER_HARTREE
 
 JSON_FORMAT_VERSION = 1

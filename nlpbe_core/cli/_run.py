@@ -13,8 +13,7 @@ from nlpbe_core.cli._report import json_record, text_report
 from nlpbe_core.cli._solute_flags import add_solute_flags, given_cores
 from nlpbe_core.errors import InputError
 from nlpbe_core.io import Geometry, PointCharges, Wavefunction
-from nlpbe_core.jobs._chemistry import Chemistry
-from nlpbe_core.jobs._input import Source, job_for, read_source
+from nlpbe_core.jobs import Chemistry, Source, job_for, read_source
 
 _SCF_FLAGS = ("spin", "basis", "ecp", "xc", "density_fit", "max_cycle", "optimize")
 _MEANINGLESS = {

@@ -8,12 +8,11 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from nlpbe_core import _checks
+from nlpbe_core import _checks, jobs
 from nlpbe_core.cli._model_flags import add_model_flags, model_options
 from nlpbe_core.cli._solute_flags import add_solute_flags, given_cores
 from nlpbe_core.errors import BackendError, InputError
-from nlpbe_core.jobs.scan._plan import CHEMISTRY, VARIABLE
-from nlpbe_core.jobs.scan._scan import scan
+from nlpbe_core.jobs import CHEMISTRY, VARIABLE
 
 # A comma between values, but not that in 1,2-dichloroethane or N,N-dimethylformamide.
 _BETWEEN_NAMES = re.compile(r"(?<!\d)(?<!\b[a-z]),|(?<=\d),(?!\d)", re.I)
@@ -61,7 +60,7 @@ def run(flags: argparse.Namespace) -> int:
         name: _values(name, given[name], int) for name in ("charge", "spin") if name in given
     }
     with _executor(flags) as executor:
-        rows = scan(
+        rows = jobs.scan(
             flags.files,
             vary,
             output=flags.output,

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from nlpbe_core.cli._model_flags import by_atom
-from nlpbe_core.jobs._chemistry import Chemistry
+from nlpbe_core.jobs import Chemistry
 
 
 def add_solute_flags(parser: argparse.ArgumentParser, **per_file: Any) -> None:

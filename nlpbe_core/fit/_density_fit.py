@@ -10,18 +10,20 @@ import numpy as np
 import scipy.linalg
 from pyscf import df
 
+from nlpbe_core import _pyscf
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.backend import Backend, ThreeCentreIntegrals
 from nlpbe_core.errors import InputError
-from nlpbe_core.fit._direct import (
-    DirectThreeCentre,
+from nlpbe_core.fit._direct import DirectThreeCentre
+from nlpbe_core.fit._fitting_set import fitting_molecule
+from nlpbe_core.fit._functions import (
     atom_runs,
     folded,
     like_orbitals,
     pair_matrices,
     pair_weights,
+    shell_range,
 )
-from nlpbe_core.fit._fitting_set import fitting_molecule, shell_range
 from nlpbe_core.fit._solute import Solute, fingerprint
 
 # Above this order, factoring in place is worth waking SciPy's threads.
@@ -131,7 +133,7 @@ def _factored_metric(auxmol: Any) -> HostArray:
 
 def _shared_shells(solute: Solute, auxmol: Any, with_df: Any) -> int:
     """How many of the first fitting shells have their integrals in the SCF's memory."""
-    if type(with_df) is not df.DF or not isinstance(with_df._cderi, np.ndarray):
+    if type(with_df) is not df.DF or not isinstance(getattr(with_df, "_cderi", None), np.ndarray):
         return 0
     # Their fitting molecule was made with the tensor, so it also shows a stale geometry.
     theirs = with_df.auxmol
@@ -143,10 +145,11 @@ def _shared_shells(solute: Solute, auxmol: Any, with_df: Any) -> int:
 
 
 def _same_shells(ours: Any, theirs: Any) -> bool:
+    coefficients = _pyscf.libcint_coefficients
     return np.array_equal(ours.atom_coords(), theirs.atom_coords()) and all(
         np.array_equal(ours._bas[shell, :4], theirs._bas[shell, :4])
         and np.array_equal(ours.bas_exp(shell), theirs.bas_exp(shell))
-        and np.allclose(ours._libcint_ctr_coeff(shell), theirs._libcint_ctr_coeff(shell), 1e-13, 0)
+        and np.allclose(coefficients(ours, shell), coefficients(theirs, shell), 1e-13, 0)
         for shell in range(ours.nbas)
     )
 

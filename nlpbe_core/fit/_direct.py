@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 from pyscf import gto, lib
-from pyscf.scf import _vhf, jk
+from pyscf.scf import jk
 
+from nlpbe_core import _pyscf
 from nlpbe_core._arrays import HostArray
+from nlpbe_core.fit._functions import atom_runs, function_atoms
 
 _THRESHOLD = 1e-13
 # Forces need fewer digits than energy differences do; vitamin C loses 1.5e-6 hartree/bohr.
 _GRADIENT_THRESHOLD = 1e-8
-_MOST_PRIMITIVES = 64  # libcint's limit
 
 
 class DirectThreeCentre:
@@ -27,11 +28,10 @@ class DirectThreeCentre:
         constant[[gto.NPRIM_OF, gto.NCTR_OF]] = 1
         self._joined._bas = np.vstack([self._joined._bas, constant])
 
-        schwarz = _vhf._VHFOpt(mol, "int2e", qcondname="CVHFnr_int2e_q_cond")
+        schwarz = _pyscf.Screening(mol, "int2e", qcondname="CVHFnr_int2e_q_cond")
         self._pair_bounds = np.array(schwarz.q_cond)
-        metric = auxmol._add_suffix("int2c2e")
         self._shell_bounds = np.sqrt(
-            [auxmol.intor_by_shell(metric, (shell, shell)).max() for shell in range(auxmol.nbas)]
+            [auxmol.intor_by_shell("int2c2e", (shell, shell)).max() for shell in range(auxmol.nbas)]
         )
 
     def project(self, densities: HostArray) -> HostArray:
@@ -86,7 +86,7 @@ class DirectThreeCentre:
         self, integral: str, stage: str, pairs: HostArray, threshold: float, by_density: Any = None
     ) -> Any:
         prescreen = f"CVHFnr3c2e_vj_{stage}_prescreen"
-        screen = _vhf._VHFOpt(self._mol, integral, prescreen, None, by_density, threshold)
+        screen = _pyscf.Screening(self._mol, integral, prescreen, None, by_density, threshold)
         screen.q_cond = np.concatenate([pairs.ravel(), self._shell_bounds])
         return screen
 
@@ -123,74 +123,3 @@ class DirectThreeCentre:
             vhfopt=screen,
         )
         return np.asarray(results)
-
-
-def folded(auxmol: Any, coefficients: HostArray) -> tuple[Any, HostArray]:
-    """The same sum of functions, ordered by atom, with each atom's s shells contracted into one.
-
-    Integrals over s shells cost mostly overhead, which is then paid once.
-    """
-    offsets, env, shells, weights = auxmol.ao_loc_nr(), [auxmol._env], [], []
-    kinds = auxmol._bas[:, [gto.ATOM_OF, gto.ANG_OF]]
-    for atom, momentum in np.unique(kinds, axis=0):
-        members = np.flatnonzero((kinds == (atom, momentum)).all(axis=1))
-        parts = [coefficients[offsets[shell] : offsets[shell + 1]] for shell in members]
-        exponents = np.concatenate([auxmol.bas_exp(shell) for shell in members])
-        if momentum > 0 or len(exponents) > _MOST_PRIMITIVES:
-            shells += list(auxmol._bas[members])
-            weights += parts
-            continue
-        start = sum(map(len, env))
-        env.append(exponents)
-        env += [auxmol._libcint_ctr_coeff(s) @ part for s, part in zip(members, parts, strict=True)]
-        shells.append([atom, 0, len(exponents), 1, 0, start, start + len(exponents), 0])
-        weights.append(np.ones(1))
-    merged = auxmol.copy(deep=False)
-    merged._bas, merged._env = np.array(shells, dtype=np.int32), np.concatenate(env)
-    return merged, np.concatenate(weights)
-
-
-def pair_weights(densities: HostArray) -> HostArray:
-    """Symmetric matrices as weights of the pairs i >= j. Threads would cost more than they save."""
-    with lib.with_omp_threads(1):
-        return lib.pack_tril(densities * (2 - np.eye(densities.shape[-1])))
-
-
-def pair_matrices(values: HostArray) -> HostArray:
-    """Symmetric matrices from values for those pairs."""
-    with lib.with_omp_threads(1):
-        return lib.unpack_tril(values)
-
-
-def function_atoms(mol: Any) -> Any:
-    """The atom of each basis function."""
-    return np.repeat(mol._bas[:, gto.ATOM_OF], np.diff(mol.ao_loc_nr()))
-
-
-def atom_runs(mol: Any) -> list[tuple[int, slice]]:
-    """Each run of consecutive shells on one atom."""
-    atoms = mol._bas[:, gto.ATOM_OF]
-    starts = [0, *(np.flatnonzero(np.diff(atoms)) + 1).tolist()]
-    stops = [*starts[1:], len(atoms)]
-    return [(int(atoms[a]), slice(a, b)) for a, b in zip(starts, stops, strict=True)]
-
-
-def like_orbitals(mol: Any, auxmol: Any) -> tuple[Any, Any]:
-    """The spherical `auxmol` in the kind of functions of `mol`, as libcint needs it.
-
-    Also returns the sparse matrix whose columns are the spherical functions in that kind.
-    """
-    import scipy.sparse
-
-    if not mol.cart:
-        return auxmol, scipy.sparse.eye_array(auxmol.nao_nr(), format="csr")
-    blocks = [
-        gto.cart2sph(auxmol.bas_angular(shell), normalized="sp")
-        for shell in range(auxmol.nbas)
-        for _ in range(auxmol.bas_nctr(shell))
-    ]
-    cartesian = auxmol.copy(deep=False)
-    cartesian.cart = True
-    return cartesian, scipy.sparse.csr_array(
-        scipy.sparse.block_diag(list(map(scipy.sparse.coo_array, blocks)))
-    )

@@ -10,11 +10,16 @@ from pyscf import gto
 from nlpbe_core._arrays import Array, HostArray
 from nlpbe_core.fit._density_fit import DensityFit
 from nlpbe_core.fit._solute import Solute
-from nlpbe_core.medium._medium import Medium
-from nlpbe_core.solutes._cores import point_charge_potential, with_true_cores
-from nlpbe_core.solutes._kinds import SolutePotential
-from nlpbe_core.solutes._radial import ladder_for, vacuum_radius
-from nlpbe_core.solutes._shells import Shell, ShellPotential
+from nlpbe_core.medium import Medium
+from nlpbe_core.solutes import (
+    Shell,
+    ShellPotential,
+    SolutePotential,
+    ladder_for,
+    point_charge_potential,
+    vacuum_radius,
+    with_true_cores,
+)
 
 
 class FittedPotential:
@@ -22,7 +27,7 @@ class FittedPotential:
 
     def __init__(self, solute: Solute, fit: DensityFit, medium: Medium) -> None:
         self._solute, self._fit = solute, fit
-        self._space, self._grid = medium._sampled.space, medium.grid
+        self._space, self._grid = medium.inner.space, medium.grid
         clearance = vacuum_radius(medium.cavity, solute.centres[solute.real_atoms])
         self._ladder = ladder_for(self._grid, clearance)
         shells = list(_shells(fit.auxmol))

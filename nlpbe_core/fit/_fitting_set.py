@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 from pyscf import gto
-from pyscf.data.elements import _std_symbol_without_ghost
 from pyscf.df.addons import aug_etb
 
+from nlpbe_core import _pyscf
 from nlpbe_core.errors import InputError
 from nlpbe_core.fit._solute import Solute
 
@@ -39,13 +39,6 @@ def fitting_molecule(solute: Solute, auxbasis: Any) -> Any:
     auxmol._bas = np.vstack([auxmol._bas, diffuse._bas])
     auxmol._env = np.concatenate([auxmol._env, diffuse._env])
     return auxmol
-
-
-def shell_range(auxmol: Any, start: int, stop: int) -> Any:
-    """The molecule with only some of its shells."""
-    part = auxmol.copy(deep=False)
-    part._bas = auxmol._bas[start:stop]
-    return part
 
 
 def _with_basis(mol: Any, basis: dict[str, Any]) -> Any:
@@ -87,7 +80,7 @@ def _named_set(mol: Any, auxbasis: Any) -> dict[str, Any]:
 
 def _element(mol: Any, atom: int) -> str:
     """The element whose functions an atom carries, also if it is a ghost."""
-    return _std_symbol_without_ghost(mol.atom_pure_symbol(atom))
+    return _pyscf.element_of_ghost(mol.atom_pure_symbol(atom))
 
 
 def _load(basis: Any, element: str) -> Any:

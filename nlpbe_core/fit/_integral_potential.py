@@ -13,11 +13,9 @@ from nlpbe_core._arrays import Array, HostArray
 from nlpbe_core.backend import Backend
 from nlpbe_core.fit._density_fit import DensityFit
 from nlpbe_core.fit._solute import Solute
-from nlpbe_core.grid._grid import Grid
-from nlpbe_core.medium._medium import Medium
-from nlpbe_core.solutes._cores import point_charge_potential
-from nlpbe_core.solutes._kinds import SolutePotential
-from nlpbe_core.solutes._radial import vacuum_radius
+from nlpbe_core.grid import Grid
+from nlpbe_core.medium import Medium
+from nlpbe_core.solutes import SolutePotential, point_charge_potential, vacuum_radius
 
 # So many fields share one pass over the integrals.
 _BATCH = 8

@@ -14,7 +14,7 @@ import numpy as np
 
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.grid._axis import Axis
-from nlpbe_core.grid._grid import Grid
+from nlpbe_core.grid._grid import Grid, with_lines
 
 # The weights of the nodes 0, 1, ... steps ahead.
 _SECOND = (-205 / 72, 8 / 5, -1 / 5, 8 / 315, -1 / 560)
@@ -43,8 +43,8 @@ def with_central_laplacian(grid: Grid) -> Grid:
     """The same points. Whatever is built from the axes' stiffness now has the paper's Laplacian."""
     if grid.boundary == "open":
         return grid
-    lines = [CentralAxis(*dataclasses.astuple(line)) for line in grid._lines]
-    return dataclasses.replace(grid, _lines=tuple(lines))
+    lines = [CentralAxis(*dataclasses.astuple(line)) for line in grid.inner.lines]
+    return with_lines(grid, lines)
 
 
 def first_derivative(line: Axis) -> HostArray:

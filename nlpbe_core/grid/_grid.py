@@ -3,8 +3,9 @@
 import functools
 import math
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from nlpbe_core import _checks
 from nlpbe_core._arrays import Block, HostArray
 from nlpbe_core.errors import InputError, NLPBEWarning
 from nlpbe_core.grid._axis import STENCIL_REACH, Axis, Padding
-from nlpbe_core.model._cavity import DEFAULT_DELTA, Cavity
+from nlpbe_core.model import DEFAULT_DELTA, Cavity
 from nlpbe_core.units import BOHR
 
 BOUNDARIES = ("open", "dirichlet")
@@ -39,15 +40,30 @@ _ATOM_CLEARANCE = 1.0 / BOHR
 _DEFAULT_WALL_GAP = 5.0 / BOHR
 
 
+class Lattice(NamedTuple):
+    """What a grid is made of, in bohr.
+
+    Attributes:
+        lowest_eps: the lowest permittivity that its padding serves.
+        is_cube: whether it follows the middle of the spheres' bounding box, and not their centroid.
+    """
+
+    lines: tuple[Axis, ...]
+    lowest_eps: float
+    is_cube: bool
+
+    @property
+    def spacing(self) -> float:
+        """The distance between the points of the core."""
+        return self.lines[0].spacing
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """A product of three axes, made by `Grid.around`. Fields are indexed [x, y, z]."""
 
-    _lines: tuple[Axis, ...]
+    inner: Lattice
     boundary: str
-    _lowest_eps: float
-    # Whether the lattice follows the middle of the bounding box, and not the centroid.
-    _is_cube: bool = False
 
     @classmethod
     def around(
@@ -94,17 +110,17 @@ class Grid:
             Axis.build(float(corner), step, count, padding)
             for corner, count in zip(corners, counts, strict=True)
         ]
-        return cls(tuple(lines), boundary, lowest_eps, is_cube)
+        return cls(Lattice(tuple(lines), lowest_eps, is_cube), boundary)
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The number of points along x, y and z."""
-        return tuple(len(line.nodes) for line in self._lines)
+        return tuple(len(line.nodes) for line in self.inner.lines)
 
     @property
     def axes(self) -> tuple[HostArray, ...]:
         """The points' coordinates along x, y and z, in bohr."""
-        return tuple(line.nodes for line in self._lines)
+        return tuple(line.nodes for line in self.inner.lines)
 
     @property
     def axes_angstrom(self) -> tuple[HostArray, ...]:
@@ -114,13 +130,19 @@ class Grid:
     @property
     def spacing_angstrom(self) -> float:
         """The distance between the points of the core."""
-        return self._lines[0].spacing * BOHR
+        return self.inner.spacing * BOHR
 
     @functools.cached_property
     def volumes(self) -> HostArray:
         """Each point's cell volume in bohr^3: `(density * volumes).sum()` is a charge."""
-        x, y, z = (line.widths for line in self._lines)
+        x, y, z = (line.widths for line in self.inner.lines)
         return x[:, None, None] * (y[:, None] * z)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "inner" not in state:  # a pickle of version 0.1.0
+            lattice = Lattice(state["_lines"], state["_lowest_eps"], state["_is_cube"])
+            state = {"inner": lattice, "boundary": state["boundary"]}
+        vars(self).update(state)
 
     def __repr__(self) -> str:
         shape = " x ".join(map(str, self.shape))
@@ -166,7 +188,7 @@ def resolving_spacing(cavity: Cavity) -> float:
 
 def check_fit(grid: Grid, cavity: Cavity) -> None:
     """Refuse a grid that does not hold the cavity, and warn of one too coarse for it."""
-    step = grid._lines[0].spacing
+    step = grid.inner.spacing
     if not _holds(grid, cavity):
         # Beside a grounded wall the stencil's reach is lost to the solute as well.
         lost = STENCIL_REACH * step if grid.boundary == "dirichlet" else 0.0
@@ -183,7 +205,7 @@ def check_fit(grid: Grid, cavity: Cavity) -> None:
 
 def coarse_spacing_warning(grid: Grid, cavity: Cavity) -> str | None:
     """What to tell the user if the grid is far from resolving the cavity."""
-    step, needed = grid._lines[0].spacing, resolving_spacing(cavity)
+    step, needed = grid.inner.spacing, resolving_spacing(cavity)
     if step <= 1.7 * needed:
         return None
     return (
@@ -192,10 +214,29 @@ def coarse_spacing_warning(grid: Grid, cavity: Cavity) -> str | None:
     )
 
 
+def near_wall_warning(grid: Grid, eps: float, charge: float) -> str | None:
+    """What to tell the user if the grid ends too soon for the field of a charged solute."""
+    if abs(charge) < 0.5:
+        return None
+    if grid.boundary == "dirichlet":
+        problem = (
+            "the grounded (Dirichlet) wall of the box screens it: the energy comes out too low and "
+            "the effect of dilute salt is lost. Use boundary='open', or leave length and ngrids out"
+        )
+    elif eps < grid.inner.lowest_eps:
+        problem = (
+            "the grid was made for a higher permittivity, which costs up to 0.08 q^2 / eps "
+            f"kcal/mol. Make it with Grid.around(cavity, eps={eps:g})"
+        )
+    else:
+        return None
+    return f"The solute has a charge of {charge:+.0f} e, and {problem}."
+
+
 def anchor_weights(grid: Grid, cavity: Cavity) -> HostArray:
     """How far the lattice moves for a unit move of each sphere along each axis: (spheres, 3)."""
     centres = cavity.centres_bohr
-    if not grid._is_cube:
+    if not grid.inner.is_cube:
         return np.full(centres.shape, 1 / len(centres))
     # Spheres that are level at the outside share the part equally.
     ends = (np.abs(centres - end) < 1e-8 for end in (centres.min(axis=0), centres.max(axis=0)))
@@ -207,9 +248,14 @@ def following(grid: Grid, old: Cavity, new: Cavity) -> Grid:
     before, after = ((anchor_weights(grid, c) * c.centres_bohr).sum(axis=0) for c in (old, new))
     lines = tuple(
         replace(line, nodes=line.nodes + shift, faces=line.faces + shift)
-        for line, shift in zip(grid._lines, after - before, strict=True)
+        for line, shift in zip(grid.inner.lines, after - before, strict=True)
     )
-    return replace(grid, _lines=lines)
+    return with_lines(grid, lines)
+
+
+def with_lines(grid: Grid, lines: Iterable[Axis]) -> Grid:
+    """The same kind of grid on other axes."""
+    return replace(grid, inner=grid.inner._replace(lines=tuple(lines)))
 
 
 def whole(grid: Grid) -> Block:
@@ -229,12 +275,12 @@ def block_around(grid: Grid, cavity: Cavity, gap: float, extra: int = 0) -> Bloc
 
 def source_bounds(grid: Grid) -> HostArray:
     """The (2, 3) corners, in bohr, of the box in which the grid sees solute charge."""
-    return np.array([line.nodes[line.source][[0, -1]] for line in grid._lines]).T
+    return np.array([line.nodes[line.source][[0, -1]] for line in grid.inner.lines]).T
 
 
 def _holds(grid: Grid, cavity: Cavity) -> bool:
     centres, outer = cavity.centres_bohr, _outer_radii(cavity)[:, None]
-    even = [line.nodes[line.widths < 1.5 * line.spacing] for line in grid._lines]
+    even = [line.nodes[line.widths < 1.5 * line.spacing] for line in grid.inner.lines]
     low, high = source_bounds(grid)
     return bool(
         np.all(centres - outer >= [nodes[0] for nodes in even])

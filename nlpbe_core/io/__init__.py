@@ -1,13 +1,30 @@
 """Files in and out. Every reader raises `InputError` with the file, the line and the cause."""
 
 from nlpbe_core.io._checkpoint import read_checkpoint
+from nlpbe_core.io._formats import FORMATS as FORMATS, detect_format as detect_format
 from nlpbe_core.io._maps import write_cube, write_dx
-from nlpbe_core.io._plots import write_plot
+from nlpbe_core.io._plots import (
+    check_picture_name as check_picture_name,
+    new_figure as new_figure,
+    plot_solution as plot_solution,
+    save_figure as save_figure,
+    write_plot,
+)
 from nlpbe_core.io._pqr import PointCharges, read_pqr
+from nlpbe_core.io._text import (
+    FilePath as FilePath,
+    TextFile as TextFile,
+    atomic_write as atomic_write,
+    check_outputs as check_outputs,
+    file_name as file_name,
+    quoted as quoted,
+    read_text as read_text,
+)
 from nlpbe_core.io._wavefunction import Wavefunction
 from nlpbe_core.io._xyz import Geometry, read_xyz
-from nlpbe_core.io.molden._read import read_molden
+from nlpbe_core.io.molden import read_molden
 
+# The public names. Those imported with `as` are only for nlpbe's other packages.
 __all__ = [
     "Geometry",
     "PointCharges",

@@ -8,7 +8,7 @@ import numpy as np
 from nlpbe_core._arrays import HostArray
 from nlpbe_core._checks import MAX_COORDINATE
 from nlpbe_core.io._text import TextFile
-from nlpbe_core.model._elements import ATOMIC_NUMBERS, SYMBOLS
+from nlpbe_core.model import ATOMIC_NUMBERS, SYMBOLS
 
 # In ångström; a seventh of the shortest bond.
 _COINCIDENT = 0.1

@@ -15,7 +15,9 @@ from nlpbe_core._arrays import HostArray
 from nlpbe_core._checks import MAX_COORDINATE
 from nlpbe_core.errors import InputError
 from nlpbe_core.io._atoms import element_of
+from nlpbe_core.io._formats import reader
 from nlpbe_core.io._orthonormality import TOLERANCE, worst_orbital
+from nlpbe_core.io._spin import COUNT_TOLERANCE, unpaired_electrons
 from nlpbe_core.io._text import HDF5_SIGNATURE, MAX_BYTES, FilePath, file_name, read_bytes
 from nlpbe_core.io._wavefunction import (
     DUMMY,
@@ -25,13 +27,13 @@ from nlpbe_core.io._wavefunction import (
     Wavefunction,
     build_mol,
 )
-from nlpbe_core.io.molden._occupations import COUNT_TOLERANCE, unpaired_electrons
-from nlpbe_core.model._elements import ATOMIC_NUMBERS
+from nlpbe_core.model import ATOMIC_NUMBERS
 
 _MAX_ANGULAR = 8
 _DAMAGE = (OSError, LookupError, TypeError, ValueError, RuntimeError, ArithmeticError)
 
 
+@reader("checkpoint", "a PySCF checkpoint", holds=Wavefunction, sign=HDF5_SIGNATURE)
 def read_checkpoint(path: FilePath) -> Wavefunction:
     """The molecule and SCF density in a PySCF checkpoint: restricted, open-shell or unrestricted.
 

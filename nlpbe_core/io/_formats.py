@@ -1,15 +1,16 @@
-"""Telling a file's format from its content."""
+"""The formats that we read, and telling which one a file is in from its content.
+
+A reader declares its format with `@reader`. Importing it in `__init__.py` then registers it.
+"""
 
 import re
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
-from nlpbe_core.io._text import HDF5_SIGNATURE, FilePath, TextFile, read_start, read_text
+from nlpbe_core.io._text import FilePath, TextFile, read_start, read_text
 
-_NAMES = {"molden": "a Molden file", "pqr": "a PQR or PDB file", "xyz": "an XYZ file"}
-_SIGNS = {
-    "molden": r"^[^\S\n]*+\[ *+(?:molden format|atoms|gto) *+\]",
-    "pqr": r"^[^\S\n]*+(?:ATOM[^\S\n]|HETATM)[^\S\n]*+\d[^\n]{8,80}?\d",
-    "xyz": r"\A\s*+(?:\d++[^\S\n]*+(?:$|[#!]|atoms)|\S++(?:[^\S\n]++[-+.,\d]\S*+){3})",
-}
+ReadT = TypeVar("ReadT", bound=Callable[..., Any])
+
 _FOREIGN_SIGNS = {
     "a Gaussian formatted checkpoint": r"^Number of atoms +I ",
     "an MDL molfile or SDF file": r" V[23]000 *$",
@@ -22,10 +23,51 @@ _FOREIGN_SIGNS = {
 _FLAGS = re.I | re.M
 
 
+class Format(NamedTuple):
+    """A kind of file.
+
+    Attributes:
+        description: its name in a sentence, with the article.
+        holds: the type that `read(path)` returns.
+        sign: a pattern that is found in its text, or the bytes with which a binary file starts.
+        rank: patterns are tried from the lowest rank up, so a loose one takes a high rank.
+        options: the keywords of `read` that a job passes on, out of "cores" and "charge".
+    """
+
+    read: Callable[..., Any]
+    description: str
+    holds: type
+    sign: str | bytes
+    rank: int
+    options: tuple[str, ...]
+
+
+FORMATS: dict[str, Format] = {}
+
+
+def reader(
+    name: str,
+    description: str,
+    *,
+    holds: type,
+    sign: str | bytes,
+    rank: int = 1,
+    options: tuple[str, ...] = (),
+) -> Callable[[ReadT], ReadT]:
+    """Declare a function, which is called `read_<name>`, to be the reader of a `Format`."""
+
+    def register(read: ReadT) -> ReadT:
+        FORMATS[name] = Format(read, description, holds, sign, rank, options)
+        return read
+
+    return register
+
+
 def detect_format(path: FilePath) -> str:
-    """One of "checkpoint", "molden", "pqr" and "xyz". The file's name plays no part."""
-    if read_start(path, len(HDF5_SIGNATURE)) == HDF5_SIGNATURE:
-        return "checkpoint"
+    """A key of `FORMATS`. The file's name plays no part."""
+    for name, kind in FORMATS.items():
+        if isinstance(kind.sign, bytes) and read_start(path, len(kind.sign)) == kind.sign:
+            return name
     file = read_text(path)
     if found := _text_format(file):
         return found
@@ -40,14 +82,18 @@ def wrong_format(file: TextFile, wanted: str) -> str | None:
     found = _text_format(file)
     if found == wanted:
         return None
+    expected = FORMATS[wanted].description
     if found:
-        return f"this is {_NAMES[found]}, not {_NAMES[wanted]}. Use read_{found} for it."
+        return f"this is {FORMATS[found].description}, not {expected}. Use read_{found} for it."
     foreign = _foreign_format(file)
-    return foreign and f"this is {foreign}. Give {_NAMES[wanted]}."
+    return foreign and f"this is {foreign}. Give {expected}."
 
 
 def _text_format(file: TextFile) -> str | None:
-    return next((name for name, sign in _SIGNS.items() if re.search(sign, file.text, _FLAGS)), None)
+    for name, kind in sorted(FORMATS.items(), key=lambda entry: entry[1].rank):
+        if isinstance(kind.sign, str) and re.search(kind.sign, file.text, _FLAGS):
+            return name
+    return None
 
 
 def _foreign_format(file: TextFile) -> str | None:

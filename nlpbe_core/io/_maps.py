@@ -9,11 +9,11 @@ import numpy as np
 from nlpbe_core import _checks
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.errors import InputError
-from nlpbe_core.grid._grid import Grid
+from nlpbe_core.grid import Grid
 from nlpbe_core.io._atoms import element_of
 from nlpbe_core.io._resample import resample
 from nlpbe_core.io._text import FilePath, atomic_write
-from nlpbe_core.model._elements import ATOMIC_NUMBERS
+from nlpbe_core.model import ATOMIC_NUMBERS
 from nlpbe_core.units import BOHR
 
 # Fortran readers of cube files hold a title in 80 characters.

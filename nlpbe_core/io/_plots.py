@@ -11,8 +11,8 @@ from nlpbe_core._arrays import HostArray
 from nlpbe_core.errors import InputError
 from nlpbe_core.io._maps import atom_rows
 from nlpbe_core.io._text import FilePath, atomic_write, file_name
-from nlpbe_core.medium._solution import Solution
-from nlpbe_core.model._elements import ATOMIC_NUMBERS
+from nlpbe_core.medium import Solution
+from nlpbe_core.model import ATOMIC_NUMBERS
 from nlpbe_core.units import BOHR
 
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
@@ -65,7 +65,7 @@ class Slice:
     """The plane through the atoms' centroid along their two longest principal axes."""
 
     def __init__(self, solution: Solution, atoms: Any) -> None:
-        self._solution, cavity = solution, solution._medium.cavity
+        self._solution, cavity = solution, solution.inner.equations.cavity
         rows = atom_rows(atoms)
         places = rows[:, 2:] if len(rows) else cavity.centres_bohr
         self._numbers = rows[:, 0].astype(int) if len(rows) else np.zeros(len(places), int)

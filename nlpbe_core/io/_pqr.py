@@ -7,7 +7,7 @@ import numpy as np
 
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.io._atoms import check_apart, element_of, read_position
-from nlpbe_core.io._formats import wrong_format
+from nlpbe_core.io._formats import reader, wrong_format
 from nlpbe_core.io._text import (
     MAX_ATOM_LIST_BYTES,
     FilePath,
@@ -42,6 +42,12 @@ class PointCharges:
     radii: HostArray
 
 
+@reader(
+    "pqr",
+    "a PQR or PDB file",
+    holds=PointCharges,
+    sign=r"^[^\S\n]*+(?:ATOM[^\S\n]|HETATM)[^\S\n]*+\d[^\n]{8,80}?\d",
+)
 def read_pqr(path: FilePath) -> PointCharges:
     """The charges and radii in a PQR file, in fixed columns or separated by white space."""
     file = read_text(path, MAX_ATOM_LIST_BYTES)

@@ -9,7 +9,7 @@ import numpy as np
 from nlpbe_core import _checks
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.errors import InputError
-from nlpbe_core.grid._grid import Grid
+from nlpbe_core.grid import Grid
 from nlpbe_core.units import BOHR
 
 # A text map of 512^3 points already takes 1.8 GB.

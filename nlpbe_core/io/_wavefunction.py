@@ -9,7 +9,7 @@ import numpy as np
 from nlpbe_core import _checks
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.errors import InputError
-from nlpbe_core.model._elements import ATOMIC_NUMBERS
+from nlpbe_core.model import ATOMIC_NUMBERS
 
 # One matrix of this order takes 0.8 GB, and a reading needs several.
 MAX_FUNCTIONS = 10_000

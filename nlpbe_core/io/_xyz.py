@@ -8,7 +8,7 @@ import numpy as np
 
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.io._atoms import check_apart, element_of, read_position
-from nlpbe_core.io._formats import wrong_format
+from nlpbe_core.io._formats import reader, wrong_format
 from nlpbe_core.io._text import (
     MAX_ATOM_LIST_BYTES,
     FilePath,
@@ -30,6 +30,13 @@ class Geometry:
     coordinates: HostArray
 
 
+@reader(
+    "xyz",
+    "an XYZ file",
+    holds=Geometry,
+    sign=r"\A\s*+(?:\d++[^\S\n]*+(?:$|[#!]|atoms)|\S++(?:[^\S\n]++[-+.,\d]\S*+){3})",
+    rank=2,  # many a file starts with a number
+)
 def read_xyz(path: FilePath) -> Geometry:
     """The one molecule in an XYZ file.
 

@@ -1,6 +1,9 @@
 """Whole calculations, from a file to its solvation energy. The command line runs these."""
 
-from nlpbe_core.jobs.scan._scan import scan
-from nlpbe_core.jobs.scan._table import ScanRow
+from nlpbe_core.jobs._chemistry import Chemistry as Chemistry
+from nlpbe_core.jobs._input import Source as Source, job_for as job_for, read_source as read_source
+from nlpbe_core.jobs._outcome import Outcome as Outcome
+from nlpbe_core.jobs.scan import CHEMISTRY as CHEMISTRY, VARIABLE as VARIABLE, ScanRow, scan
 
+# The public names. Those imported with `as` are only for nlpbe's other packages.
 __all__ = ["ScanRow", "scan"]

@@ -5,7 +5,7 @@ import warnings
 from typing import Any
 
 from nlpbe_core.errors import InputError
-from nlpbe_core.model._elements import ATOMIC_NUMBERS
+from nlpbe_core.model import ATOMIC_NUMBERS
 
 # Bases whose ECPs PySCF keeps under another name.
 _FAMILIES = {

@@ -1,14 +1,21 @@
 """The energy of the point charges of a PQR file. It needs no PySCF."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from nlpbe_core._settings import Settings
 from nlpbe_core.errors import InputError
-from nlpbe_core.io._pqr import PointCharges
+from nlpbe_core.grid import near_wall_warning
+from nlpbe_core.io import PointCharges
 from nlpbe_core.jobs._outcome import Outcome, Progress
-from nlpbe_core.medium._medium import Medium, near_wall_warning
-from nlpbe_core.solutes._point_charges import solve_point_charges
+from nlpbe_core.medium import Medium, Solution
+from nlpbe_core.solutes import solve_point_charges
+
+
+class _Solve(NamedTuple):
+    settings: Settings
+    medium: Medium
+    solution: Solution
 
 
 class ChargesJob:
@@ -16,7 +23,7 @@ class ChargesJob:
 
     def __init__(self, atoms: PointCharges, max_memory: float | None) -> None:
         self._atoms, self._max_memory = atoms, max_memory
-        self._last: Outcome | None = None
+        self._last: _Solve | None = None
 
     def solve(self, options: Mapping[str, Any], show: Progress) -> Outcome:
         """The cavity and the last potential are kept where they still hold."""
@@ -32,16 +39,14 @@ class ChargesJob:
             solver_max_steps=settings.solver_max_steps,
         )
         charge = round(float(atoms.charges.sum()), 9) + 0.0
-        doubt = near_wall_warning(medium, charge)
-        self._last = Outcome(settings, solution, atoms, charge, (doubt,) if doubt else ())
-        return self._last
+        doubt = near_wall_warning(medium.grid, medium.eps, charge)
+        self._last = _Solve(settings, medium, solution)
+        return Outcome(settings, solution, atoms, charge, (doubt,) if doubt else ())
 
     def _medium(self, settings: Settings) -> Medium:
         last = self._last
         if last and last.settings.geometry_key() == settings.geometry_key():
-            return last.solution._medium.replace(
-                eps=settings.eps, electrolyte=settings.electrolyte()
-            )
+            return last.medium.replace(eps=settings.eps, electrolyte=settings.electrolyte())
         radii = self._atoms.radii.copy()
         for atom, radius in (settings.radii or {}).items():
             if not isinstance(atom, int) or atom >= len(radii):

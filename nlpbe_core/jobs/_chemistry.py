@@ -7,7 +7,7 @@ from typing import Any, Self
 from nlpbe_core import _checks
 from nlpbe_core.errors import InputError
 from nlpbe_core.jobs._basis import core_potential
-from nlpbe_core.model._elements import ATOMIC_NUMBERS
+from nlpbe_core.model import ATOMIC_NUMBERS
 
 
 @dataclasses.dataclass(frozen=True)

@@ -5,16 +5,14 @@ from typing import Any, TypeAlias
 
 from nlpbe_core.errors import InputError
 from nlpbe_core.io import (
+    FORMATS,
+    FilePath,
     Geometry,
     PointCharges,
     Wavefunction,
-    read_checkpoint,
-    read_molden,
-    read_pqr,
-    read_xyz,
+    detect_format,
+    file_name,
 )
-from nlpbe_core.io._formats import detect_format
-from nlpbe_core.io._text import FilePath, file_name
 from nlpbe_core.jobs._chemistry import Chemistry
 from nlpbe_core.jobs._outcome import Job
 
@@ -28,12 +26,10 @@ def read_source(
     path: FilePath, charge: int | None, cores: Mapping[Any, int] | None, kind: str = ""
 ) -> Source:
     """What the file holds. One that fixes its own charge must have the `charge` given."""
-    kind = kind or detect_format(path)
-    if kind == "molden":
-        return read_molden(path, cores=cores, charge=charge)
-    if kind == "xyz":
-        return read_xyz(path)
-    source = read_pqr(path) if kind == "pqr" else read_checkpoint(path)
+    form, given = FORMATS[kind or detect_format(path)], {"cores": cores, "charge": charge}
+    source: Source = form.read(path, **{name: given[name] for name in form.options})
+    if isinstance(source, Geometry) or "charge" in form.options:
+        return source
     found = source.charges.sum() if isinstance(source, PointCharges) else source.mol.charge
     if charge is not None and abs(found - charge) > _CHARGE_ROUNDING:
         raise InputError(

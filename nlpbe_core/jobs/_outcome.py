@@ -6,9 +6,9 @@ from typing import Any, Protocol
 
 from nlpbe_core._arrays import HostArray
 from nlpbe_core._settings import Settings
-from nlpbe_core.grid._grid import coarse_spacing_warning
+from nlpbe_core.grid import coarse_spacing_warning
 from nlpbe_core.jobs._chemistry import Chemistry
-from nlpbe_core.medium._solution import Solution
+from nlpbe_core.medium import Solution
 
 Progress = Callable[[str], None]
 
@@ -50,7 +50,7 @@ class Outcome:
     @property
     def warnings(self) -> tuple[str, ...]:
         """All reasons to distrust the result, for the records that outlast the terminal."""
-        coarse = coarse_spacing_warning(self.solution.grid, self.solution._medium.cavity)
+        coarse = coarse_spacing_warning(self.solution.grid, self.solution.inner.equations.cavity)
         return (coarse, *self.doubts) if coarse else self.doubts
 
 

@@ -4,12 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from nlpbe_core.errors import ConvergenceError
-from nlpbe_core.io._xyz import Geometry
+from nlpbe_core.io import Geometry
 from nlpbe_core.jobs._chemistry import Chemistry
 from nlpbe_core.jobs._optimize import atoms, relax
 from nlpbe_core.jobs._outcome import Outcome, Progress, ScfRecord
-from nlpbe_core.pbe import NLPBE, pbe_for_scf
-from nlpbe_core.pbe.methods._gradients import check_has_forces
+from nlpbe_core.pbe import NLPBE, check_has_forces, pbe_for_scf
 
 
 class ScfJob:
@@ -24,8 +23,9 @@ class ScfJob:
 
     def solve(self, options: Mapping[str, Any], show: Progress) -> Outcome:
         """The gas phase runs once. Each solvated SCF starts from the last one's orbitals."""
-        mol, solvent = self._mol, self._solvent._with_only(options)
-        solvent._check_geometry()  # a missing radius or a small box should not wait for an SCF
+        mol, solvent = self._mol, self._solvent
+        solvent.inner.replace_options(options)
+        solvent.inner.check_geometry()  # a missing radius or a small box should not wait for an SCF
         if self._optimize:
             check_has_forces(solvent)
         if not self._gas_history:
@@ -44,11 +44,11 @@ class ScfJob:
         geometries = {"gas": atoms(gas.mol), "solution": atoms(solvated.mol)}
         assert solvent.result is not None
         return Outcome(
-            solvent._current_setup().settings,
+            solvent.inner.setup().settings,
             solvent.result,
             solvated.mol,
             charge=mol.charge,
-            doubts=tuple(solvent._doubts()),
+            doubts=tuple(solvent.inner.doubts()),
             n_electrons=mol.nelectron,
             fock=solvent.v,
             scf=ScfRecord(

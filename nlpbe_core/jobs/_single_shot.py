@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from nlpbe_core.io._wavefunction import Wavefunction
+from nlpbe_core.io import Wavefunction
 from nlpbe_core.jobs._outcome import Outcome, Progress
 from nlpbe_core.pbe import NLPBE
 
@@ -18,16 +18,17 @@ class SingleShotJob:
 
     def solve(self, options: Mapping[str, Any], show: Progress) -> Outcome:
         """The integrals, the cavity and the last potential are kept where they still hold."""
-        source, solvent = self._wavefunction, self._solvent._with_only(options)
+        source, solvent = self._wavefunction, self._solvent
+        solvent.inner.replace_options(options)
         show(f"Single shot: {source.mol.natm} atoms, {source.mol.nao_nr()} basis functions")
         _, fock = solvent.kernel(source.dm)
         assert solvent.result is not None
         return Outcome(
-            solvent._current_setup().settings,
+            solvent.inner.setup().settings,
             solvent.result,
             source.mol,
             charge=source.mol.charge,
-            doubts=tuple(solvent._doubts()),
+            doubts=tuple(solvent.inner.doubts()),
             n_electrons=source.n_electrons,
             fock=source.to_file_basis(fock),
         )

@@ -1,1 +1,26 @@
-"""The model on a grid: its discrete equations, their solution and its energy."""
+"""The model on a grid: `Medium`, which solves it, and `Solution`.
+
+The names here are for nlpbe's other packages; docs/api.md lists the public ones.
+"""
+
+from nlpbe_core.medium._medium import MAX_EPS, WATER_EPS, Medium, check_memory, memory_needed
+from nlpbe_core.medium._methods import PRECONDITIONERS, SOLVERS
+from nlpbe_core.medium._solution import Solution, solve_equations, with_solute
+from nlpbe_core.medium.discrete import DEFAULT_MAX_STEPS, Limits
+from nlpbe_core.medium.newton_cg import Derivatives
+
+__all__ = [
+    "DEFAULT_MAX_STEPS",
+    "MAX_EPS",
+    "PRECONDITIONERS",
+    "SOLVERS",
+    "WATER_EPS",
+    "Derivatives",
+    "Limits",
+    "Medium",
+    "Solution",
+    "check_memory",
+    "memory_needed",
+    "solve_equations",
+    "with_solute",
+]

@@ -2,7 +2,6 @@
 
 import copy
 import math
-import time
 import warnings
 from typing import Any, Self
 
@@ -12,19 +11,15 @@ from nlpbe_core import _checks
 from nlpbe_core._arrays import Array, ArraySpace
 from nlpbe_core.backend import Backend, get_backend
 from nlpbe_core.errors import InputError, NLPBEWarning
-from nlpbe_core.grid._grid import Grid, check_fit
-from nlpbe_core.medium._methods import PRECONDITIONERS, SOLVERS, bytes_per_point, make_method
-from nlpbe_core.medium._solution import Solution
-from nlpbe_core.medium.discrete._cavitation import Cavitation
-from nlpbe_core.medium.discrete._dielectric import Dielectric
-from nlpbe_core.medium.discrete._model import DiscreteModel, Limits, Method
-from nlpbe_core.medium.discrete._sampled import SampledCavity
-from nlpbe_core.model._cavity import Cavity
-from nlpbe_core.model._electrolyte import Boltzmann, Electrolyte
+from nlpbe_core.grid import Grid, check_fit, near_wall_warning
+from nlpbe_core.medium._equations import Equations
+from nlpbe_core.medium._methods import PRECONDITIONERS, SOLVERS, bytes_per_point
+from nlpbe_core.medium._solution import Solution, solve_equations
+from nlpbe_core.medium.discrete import DEFAULT_MAX_STEPS, Cavitation, Limits, SampledCavity
+from nlpbe_core.model import Cavity, Electrolyte
 
 WATER_EPS = 78.3553
 MAX_EPS = 1e6
-DEFAULT_MAX_STEPS = 200
 
 
 class Medium:
@@ -61,50 +56,50 @@ class Medium:
         grid = Grid.around(cavity, eps=eps) if grid is None else grid
         _check_type("grid", grid, Grid)
         space = _array_space(backend, xp, device)
-        self._solver = _checks.choice("solver", solver, SOLVERS)
-        self._preconditioner = preconditioner and _checks.choice(
+        solver = _checks.choice("solver", solver, SOLVERS)
+        preconditioner = preconditioner and _checks.choice(
             "preconditioner", preconditioner, PRECONDITIONERS
         )
-        needed = memory_needed(grid, self._solver, self._preconditioner)
+        needed = memory_needed(grid, solver, preconditioner)
         check_memory(grid, needed, space.memory_bytes(), "this device has")
         check_fit(grid, cavity)
-        self._sampled = SampledCavity(space, grid, cavity)
+        sampled = SampledCavity(space, grid, cavity)
         weights = (
             _checks.number("surface_tension", surface_tension),
             _checks.number("pressure", pressure),
         )
-        self._cavitation = Cavitation(self._sampled, *weights) if any(weights) else None
-        electrolyte = Electrolyte() if electrolyte is None else electrolyte
-        self._assemble(Dielectric(self._sampled, checked_eps(eps)), electrolyte, None)
+        cavitation = Cavitation(sampled, *weights) if any(weights) else None
+        eps, electrolyte = _checked_eps(eps), Electrolyte() if electrolyte is None else electrolyte
+        _check_type("electrolyte", electrolyte, Electrolyte)
+        self.inner = Equations(sampled, eps, electrolyte, cavitation, solver, preconditioner)
 
     @property
     def grid(self) -> Grid:
         """The points on which `solve` takes the solute's potential."""
-        return self._sampled.grid
+        return self.inner.grid
 
     @property
     def cavity(self) -> Cavity:
         """The spheres."""
-        return self._sampled.cavity
+        return self.inner.cavity
 
     @property
     def eps(self) -> float:
         """The bulk permittivity."""
-        return self._model.dielectric.eps
+        return self.inner.eps
 
     @property
     def electrolyte(self) -> Electrolyte:
         """The ions."""
-        return self._electrolyte
+        return self.inner.electrolyte
 
     def replace(self, *, eps: float | None = None, electrolyte: Electrolyte | None = None) -> Self:
         """Another medium around the same cavity. It shares the geometry's set-up with this one."""
-        other, dielectric = copy.copy(self), self._model.dielectric
-        if eps is not None and eps != self.eps:
-            dielectric = Dielectric(self._sampled, checked_eps(eps))
+        eps = self.eps if eps is None or eps == self.eps else _checked_eps(eps)
         electrolyte = self.electrolyte if electrolyte is None else electrolyte
-        if dielectric is not self._model.dielectric or electrolyte != self.electrolyte:
-            other._assemble(dielectric, electrolyte, self._method)
+        _check_type("electrolyte", electrolyte, Electrolyte)
+        other = copy.copy(self)
+        other.inner = self.inner.replace(eps, electrolyte)
         return other
 
     def solve(
@@ -125,39 +120,21 @@ class Medium:
                 about twice the energy's error in hartree.
             solver_max_steps: the most Newton steps before `ConvergenceError` is raised.
         """
-        solution = self._solve(
-            self._checked_potential(phi_sol), guess, _checked_limits(solver_tol, solver_max_steps)
-        )
-        if doubt := near_wall_warning(self, solution.solute_charge):
+        phi_sol = self._checked_potential(phi_sol)
+        limits = _checked_limits(solver_tol, solver_max_steps)
+        if guess:
+            _check_type("guess", guess, Solution)
+        solution = solve_equations(self.inner, phi_sol, guess or None, limits)
+        if doubt := near_wall_warning(self.grid, self.eps, solution.solute_charge):
             warnings.warn(doubt, NLPBEWarning, stacklevel=2)
         return solution
 
-    def _solve(self, phi_sol: Array, guess: Solution | None, limits: Limits) -> Solution:
-        """`solve` for checked input, without its warnings."""
-        started = time.perf_counter()
-        start = guess._solved if guess and self._can_start_from(guess) else None
-        solved = self._method.solve(phi_sol, start, limits)
-        terms = solved.terms | (self._cavitation.terms if self._cavitation else {})
-        return Solution(terms, {"solve": time.perf_counter() - started}, self, solved)
-
-    def _assemble(
-        self, dielectric: Dielectric, electrolyte: Electrolyte, previous: Method | None
-    ) -> None:
-        _check_type("electrolyte", electrolyte, Electrolyte)
-        boltzmann = Boltzmann(self._sampled.space.xp, electrolyte) if electrolyte.ions else None
-        self._electrolyte = electrolyte
-        self._model = DiscreteModel(self._sampled, dielectric, boltzmann)
-        self._method = make_method(self._model, self._solver, self._preconditioner, previous)
-
-    def _can_start_from(self, guess: Solution) -> bool:
-        _check_type("guess", guess, Solution)
-        ours, theirs = self._sampled.space, guess._medium._sampled.space
-        same_arrays = ours.xp is theirs.xp and ours.device == theirs.device
-        return same_arrays and guess.grid.shape == self.grid.shape
-
     def _checked_potential(self, phi_sol: Any) -> Array:
-        space, xp = self._sampled.space, self._sampled.space.xp
-        if isinstance(phi_sol, type(self._sampled.volumes)) and phi_sol.dtype == xp.float64:
+        space, xp = self.inner.space, self.inner.space.xp
+        if (
+            isinstance(phi_sol, type(self.inner.model.sampled.volumes))
+            and phi_sol.dtype == xp.float64
+        ):
             phi_sol = xp.asarray(phi_sol, device=space.device, copy=True)
         else:
             phi_sol = space.upload(_checks.finite_array("phi_sol", phi_sol))
@@ -175,8 +152,7 @@ class Medium:
         return phi_sol
 
 
-def checked_eps(eps: Any) -> float:
-    """A permittivity."""
+def _checked_eps(eps: Any) -> float:
     return _checks.number("eps", eps, at_least=1, at_most=MAX_EPS)
 
 
@@ -200,25 +176,6 @@ def check_memory(grid: Grid, needed: float, limit: float, limit_name: str) -> No
             f"MB of memory, more than the {limit / 1e6:,.0f} MB that {limit_name}. "
             "Use a larger spacing or a smaller ngrids, or provide more memory."
         )
-
-
-def near_wall_warning(medium: Medium, charge: float) -> str | None:
-    """What to tell the user if the grid ends too soon for the field of a charged solute."""
-    if abs(charge) < 0.5:
-        return None
-    if medium.grid.boundary == "dirichlet":
-        problem = (
-            "the grounded (Dirichlet) wall of the box screens it: the energy comes out too low and "
-            "the effect of dilute salt is lost. Use boundary='open', or leave length and ngrids out"
-        )
-    elif medium.eps < medium.grid._lowest_eps:
-        problem = (
-            "the grid was made for a higher permittivity, which costs up to 0.08 q^2 / eps "
-            f"kcal/mol. Make it with Grid.around(cavity, eps={medium.eps:g})"
-        )
-    else:
-        return None
-    return f"The solute has a charge of {charge:+.0f} e, and {problem}."
 
 
 def _array_space(backend: str | Backend | None, xp: Any, device: Any) -> ArraySpace:

@@ -1,12 +1,8 @@
 """The solvers and preconditioners that can be asked for, and how they are paired."""
 
-from nlpbe_core.medium.discrete._model import DiscreteModel, Method
-from nlpbe_core.medium.discrete._multigrid import MultigridCycle, on_host, seven_point_matrix
-from nlpbe_core.medium.newton_cg._jacobian import PlainJacobian
-from nlpbe_core.medium.newton_cg._method import NewtonCG
-from nlpbe_core.medium.paper._mdinmh import Mdinmh
-from nlpbe_core.medium.paper._operator import PaperGeometry, PaperMethod
-from nlpbe_core.medium.paper._self_consistent import SelfConsistent
+from nlpbe_core.medium.discrete import DiscreteModel, Method
+from nlpbe_core.medium.newton_cg import NewtonCG, multigrid_jacobian
+from nlpbe_core.medium.paper import Mdinmh, PaperGeometry, PaperMethod, SelfConsistent
 
 SOLVERS = ("newton-cg", "mdinmh", "sc")
 PRECONDITIONERS = ("spectral", "amg")
@@ -27,10 +23,7 @@ def make_method(
     """The method for checked names. `previous` is the same method around the same cavity."""
     preconditioner = _paired(solver, preconditioner)
     if solver == "newton-cg":
-        is_amg = preconditioner == "amg"
-        return NewtonCG(
-            model, PlainJacobian(model.dielectric, _multigrid(model)) if is_amg else None
-        )
+        return NewtonCG(model, multigrid_jacobian(model) if preconditioner == "amg" else None)
     geometry = (
         previous.geometry if isinstance(previous, PaperMethod) else PaperGeometry(model.sampled)
     )
@@ -44,15 +37,3 @@ def bytes_per_point(solver: str, preconditioner: str | None) -> int:
 
 def _paired(solver: str, preconditioner: str | None) -> str:
     return preconditioner or ("spectral" if solver == "newton-cg" else "amg")
-
-
-def _multigrid(model: DiscreteModel) -> MultigridCycle:
-    """A V-cycle for the default method's Jacobian at phi = 0, taken to second order."""
-    space = model.sampled.space
-
-    def matrix() -> object:
-        ions = model.ions(space.full(model.sampled.grid.shape, 0.0))
-        diagonal = space.to_host(ions.stiffness) if ions else 0.0
-        return seven_point_matrix(on_host(space, model.dielectric.gauss.couplings), diagonal)
-
-    return MultigridCycle(space, matrix)

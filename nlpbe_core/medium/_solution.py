@@ -1,16 +1,26 @@
 """The result of one solve."""
 
 import functools
+import time
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from nlpbe_core._arrays import Array
-from nlpbe_core.grid._grid import Grid
-from nlpbe_core.medium.discrete._model import Solved
+from nlpbe_core.grid import Grid
+from nlpbe_core.medium._equations import Equations
+from nlpbe_core.medium.discrete import Limits, Solved
 
-if TYPE_CHECKING:
-    from nlpbe_core.medium._medium import Medium
+
+class Origin(NamedTuple):
+    """`Solution.inner`: the equations, and what their method made of them.
+
+    Where the solver saw a potential smoothed around the nuclei, `true_phi_sol` gives the real one.
+    """
+
+    equations: Equations
+    solved: Solved
+    true_phi_sol: Callable[[], Array] | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,10 +39,7 @@ class Solution:
 
     terms: dict[str, float]
     timings: dict[str, float]
-    _medium: "Medium"
-    _solved: Solved
-    # Where the solver saw a potential smoothed around the nuclei, this gives the real one.
-    _true_phi_sol: Callable[[], Array] | None = None
+    inner: Origin
 
     @property
     def energy(self) -> float:
@@ -42,7 +49,7 @@ class Solution:
     @property
     def residuals(self) -> tuple[float, ...]:
         """The residual before each step of the solver, and after the last."""
-        return self._solved.residuals
+        return self.inner.solved.residuals
 
     @property
     def iterations(self) -> int:
@@ -52,46 +59,63 @@ class Solution:
     @property
     def inner_iterations(self) -> int:
         """The number of steps of the linear solver, over all of those."""
-        return self._solved.inner_iterations
+        return self.inner.solved.inner_iterations
 
     @property
     def grid(self) -> Grid:
         """The grid that the fields are on."""
-        return self._medium.grid
+        return self.inner.equations.grid
 
     @functools.cached_property
     def solute_charge(self) -> float:
         """The solute's net charge as the grid sees it, in e."""
-        space = self._medium._sampled.space
-        return space.scalar(space.xp.sum(self._solved.source))
+        space = self.inner.equations.space
+        return space.scalar(space.xp.sum(self.inner.solved.source))
 
     @functools.cached_property
     def potential_derivative(self) -> Array:
         """dG/dphi_sol at each point: the charges through which the medium acts on the solute."""
-        return self._medium._method.potential_derivative(self._solved)
+        return self.inner.equations.potential_derivative(self.inner.solved)
 
     @functools.cached_property
     def phi_pol(self) -> Array:
         """The potential of solvent and ions: the total less the solute's own."""
-        return self._solved.phi - self._solved.phi_sol
+        return self.inner.solved.phi - self.inner.solved.phi_sol
 
     @functools.cached_property
     def phi_tot(self) -> Array:
         """The total potential."""
-        return self.phi_pol + (self._true_phi_sol() if self._true_phi_sol else self._solved.phi_sol)
+        true_phi_sol = self.inner.true_phi_sol
+        return self.phi_pol + (true_phi_sol() if true_phi_sol else self.inner.solved.phi_sol)
 
     @functools.cached_property
     def rho_pol(self) -> Array:
         """The density of the solvent's polarisation charge."""
-        return self._medium._method.polarisation_density(self._solved)
+        return self.inner.equations.polarisation_density(self.inner.solved)
 
     @functools.cached_property
     def rho_ions(self) -> Array:
         """The charge density of the mobile ions."""
-        sampled, boltzmann = self._medium._sampled, self._medium._model.boltzmann
-        if boltzmann is None:
-            return sampled.space.full(self.grid.shape, 0.0)
-        return boltzmann.terms(self._solved.phi, sampled.access).density
+        return self.inner.equations.ion_density(self.inner.solved)
 
     def __repr__(self) -> str:
         return f"<Solution {self.energy:.10g} hartree, {self.iterations} steps on {self.grid!r}>"
+
+
+def solve_equations(
+    equations: Equations, phi_sol: Array, guess: Solution | None, limits: Limits
+) -> Solution:
+    """`Medium.solve` for checked input, without its warnings."""
+    started = time.perf_counter()
+    fits = guess is not None and equations.shares_arrays_with(guess.inner.equations)
+    solved = equations.solve(phi_sol, guess.inner.solved if guess and fits else None, limits)
+    terms = equations.terms(solved)
+    return Solution(terms, {"solve": time.perf_counter() - started}, Origin(equations, solved))
+
+
+def with_solute(
+    solution: Solution, true_phi_sol: Callable[[], Array], timings: dict[str, float]
+) -> Solution:
+    """The solution with the solute's real potential, and the seconds spent before the solve."""
+    inner = solution.inner._replace(true_phi_sol=true_phi_sol)
+    return replace(solution, timings=timings | solution.timings, inner=inner)

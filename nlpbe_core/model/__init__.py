@@ -1,1 +1,53 @@
-"""What the solvent is: radii, cavity and electrolyte. Nothing here knows of a grid."""
+"""What the solution is: radii, cavity and electrolyte. Nothing here knows of a grid.
+
+The names here are for nlpbe's other packages; docs/api.md lists the public ones.
+"""
+
+from nlpbe_core.model._cavity import (
+    DEFAULT_DELTA,
+    DEFAULT_STERN,
+    Cavity,
+    ion_access,
+    ion_spheres,
+    solvent_share,
+    solvent_spheres,
+)
+from nlpbe_core.model._electrolyte import (
+    DEFAULT_ION_RADIUS,
+    DEFAULT_TEMPERATURE,
+    Electrolyte,
+    Ion,
+    checked_ions,
+)
+from nlpbe_core.model._elements import ATOMIC_NUMBERS, BONDI_RADII, SYMBOLS, UFF_RADII
+from nlpbe_core.model._ion_choice import ion_model_for
+from nlpbe_core.model._ion_model import IonModel
+from nlpbe_core.model._radii import atomic_radii, checked_overrides
+from nlpbe_core.model._salts import with_salt
+from nlpbe_core.model._spheres import REACH, taper
+
+__all__ = [
+    "ATOMIC_NUMBERS",
+    "BONDI_RADII",
+    "DEFAULT_DELTA",
+    "DEFAULT_ION_RADIUS",
+    "DEFAULT_STERN",
+    "DEFAULT_TEMPERATURE",
+    "REACH",
+    "SYMBOLS",
+    "UFF_RADII",
+    "Cavity",
+    "Electrolyte",
+    "Ion",
+    "IonModel",
+    "atomic_radii",
+    "checked_ions",
+    "checked_overrides",
+    "ion_access",
+    "ion_model_for",
+    "ion_spheres",
+    "solvent_share",
+    "solvent_spheres",
+    "taper",
+    "with_salt",
+]

@@ -4,11 +4,10 @@ from typing import Any
 
 from pyscf import scf
 
-from nlpbe_core.backend import get_backend
 from nlpbe_core.errors import InputError
-from nlpbe_core.fit._solute import fingerprint
-from nlpbe_core.pbe import _scf
 from nlpbe_core.pbe._nlpbe import NLPBE
+from nlpbe_core.pbe._scf import attach, attach_on_gpu
+from nlpbe_core.pbe._upkeep import attach_afresh
 
 
 def pbe_for_scf(mf: Any, solvent_obj: NLPBE | None = None, dm: Any = None) -> Any:
@@ -31,22 +30,8 @@ def pbe_for_scf(mf: Any, solvent_obj: NLPBE | None = None, dm: Any = None) -> An
     )
     if not isinstance(solvent, NLPBE):
         raise InputError(f"The solvent must be an NLPBE object, not {type(solvent).__name__}.")
-    if fingerprint(solvent.mol) != fingerprint(mf.mol):
-        raise InputError(
-            "The SCF object and the solvent were made for different molecules or geometries. "
-            "Make both from the same Mole, or call solvent.reset(mf.mol)."
-        )
-    solvated = _attach_on_gpu(mf, solvent) if on_gpu else _scf.attach(mf, solvent)
-    # Any orbitals that it has are a first guess, no more.
-    solvated.converged, solvated._solved_in = False, None
+    solvated = attach_afresh(attach_on_gpu if on_gpu else attach, mf, solvent)
     if dm is not None:
         solvent.e, solvent.v = solvent.kernel(dm)
         solvent.frozen = True
     return solvated
-
-
-def _attach_on_gpu(mf: Any, solvent: NLPBE) -> Any:
-    get_backend("cuda")  # first, as its error says what is missing
-    from nlpbe_core.pbe._gpu_scf import attach
-
-    return attach(mf, solvent)

@@ -4,9 +4,8 @@ import numpy as np
 
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.errors import UnsupportedError
-from nlpbe_core.grid._grid import anchor_weights
-from nlpbe_core.medium._solution import Solution
-from nlpbe_core.medium.newton_cg._derivatives import Derivatives
+from nlpbe_core.grid import anchor_weights
+from nlpbe_core.medium import Solution
 from nlpbe_core.pbe._setup import Setup
 
 # The forces' error is the root of the residual, where the energy's is the residual itself.
@@ -25,7 +24,7 @@ def check_differentiable(potential: str) -> None:
 def solvent_gradient(setup: Setup, solution: Solution, density: HostArray) -> HostArray:
     """The (atoms, 3) gradient in hartree/bohr, for the `solution` of that density."""
     medium, spheres = setup.medium, setup.solute.real_atoms
-    derivatives = Derivatives(medium, solution._solved, _TOLERANCE)
+    derivatives = medium.inner.derivatives(solution.inner.solved, _TOLERANCE)
     gradient = setup.differentiable_potential().gradient(density, derivatives.by_potential())
     gradient[spheres] += derivatives.by_centres()
     # So far the lattice was held. It follows the atoms, and moving it is moving all of them the

@@ -4,6 +4,7 @@ gpu4pyscf's own mixin does the bookkeeping, but takes any solvent that is not it
 subclass here moves matrices between card and host, and closes the routes that would go wrong.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -17,56 +18,81 @@ from pyscf import lib
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.backend import get_backend
 from nlpbe_core.errors import UnsupportedError
-from nlpbe_core.pbe import _scf
-from nlpbe_core.pbe._guard import refusal
 from nlpbe_core.pbe._nlpbe import NLPBE
+from nlpbe_core.pbe._refusal import refusal
 from nlpbe_core.pbe._solvated import solvated_base, with_mixin
-from nlpbe_core.pbe.methods._gradients import check_has_forces
+from nlpbe_core.pbe._upkeep import Attach, catch_up, solvent_at
+from nlpbe_core.pbe.methods import check_has_forces
 
 _ON_THE_CPU = 'Call mf.to_cpu() first; the solvent may then go back to backend="cuda".'
 
 
-def attach(mf: Any, solvent: NLPBE) -> Any:
-    """A copy of `mf` with the solvent, in place of any that it had."""
-    gas = mf.undo_solvent() if isinstance(mf, _Solvation) else mf
-    return with_mixin(SolvatedGpuSCF, gas, solvent)
+@functools.cache
+def attacher(attach_on_cpu: Attach) -> Attach:
+    """The function that attaches a solvent on the card. `to_cpu` goes back by `attach_on_cpu`.
+
+    Each library's SCF converts to the other's, so one of the two modules must be handed the way.
+    """
+
+    def attach(mf: Any, solvent: NLPBE) -> Any:
+        gas = mf.undo_solvent() if isinstance(mf, _Solvation) else mf
+        return with_mixin(Convertible, _check_supported, gas, solvent)
+
+    def keeping_solvent(name: str) -> Callable[..., Any]:
+        def convert(mf: Any, *args: Any, **kwargs: Any) -> Any:
+            return attach(getattr(mf.undo_solvent(), name)(*args, **kwargs), mf.with_solvent)
+
+        return convert
+
+    class Convertible(SolvatedGpuSCF):
+        """The methods that make a new SCF object, which gpu4pyscf would leave without solvent."""
+
+        def to_gpu(self) -> Any:
+            """The same calculation with the solvent on the CUDA backend."""
+            return attach(self, self.with_solvent.to_gpu())
+
+        def to_cpu(self) -> Any:
+            """The same calculation in PySCF, with the solvent on the CPU backend."""
+            return attach_on_cpu(self.undo_solvent().to_cpu(), self.with_solvent.to_cpu())
+
+        density_fit = keeping_solvent("density_fit")
+        to_rhf, to_uhf = keeping_solvent("to_rhf"), keeping_solvent("to_uhf")
+        to_ks, to_hf = keeping_solvent("to_ks"), keeping_solvent("to_hf")
+
+    return attach
 
 
-def _keeping_solvent(name: str) -> Callable[..., Any]:
-    """A method that makes a new SCF object, which gpu4pyscf would leave without the solvent."""
+def _check_supported(mf: Any) -> None:
+    # The first two never ask the solvent, and low-memory SCFs hold no square matrices.
+    special = any(map(mf.istype, ("HF1e", "_CIAH_SOSCF", "QMMM")))
+    low_memory = any("lowmem" in base.__module__ for base in type(mf).__mro__)
+    if special or low_memory or not isinstance(mf, RHF | UHF):
+        raise UnsupportedError(
+            f"gpu4pyscf's {type(mf).__name__} is not supported. Use its plain RHF, UHF, "
+            'ROHF, RKS, UKS or ROKS, or a PySCF object and a solvent with backend="cuda".'
+        )
 
-    def convert(self: Any, *args: Any, **kwargs: Any) -> Any:
-        return attach(getattr(self.undo_solvent(), name)(*args, **kwargs), self.with_solvent)
 
-    return convert
+def _on_host(dm: Any) -> HostArray:
+    """A density matrix, or a pair of them, from wherever it is."""
+    if isinstance(dm, tuple | list):
+        return lib.asarray([_on_host(spin) for spin in dm])
+    return get_backend("cuda").to_host(dm)
 
 
 def _only_on_cpu(what: str) -> Any:
     return refusal(f"{what} on a gpu4pyscf object", _ON_THE_CPU)
 
 
-class SolvatedGpuSCF(solvated_base(SCFWithSolvent)):  # type: ignore[misc]
+class SolvatedGpuSCF(solvated_base(SCFWithSolvent, _check_supported)):  # type: ignore[misc]
     """The mixin that `pbe_for_scf` puts in front of the SCF's class."""
 
     def kernel(self, dm0: Any = None, **kwargs: Any) -> float:
         """Run the SCF. gpu4pyscf's own `kernel` would bypass our `scf`."""
         return self.scf(dm0, **kwargs)
 
-    def _check_supported(self) -> None:
-        # The first two never ask the solvent, and low-memory SCFs hold no square matrices.
-        special = any(map(self.istype, ("HF1e", "_CIAH_SOSCF", "QMMM")))
-        low_memory = any("lowmem" in base.__module__ for base in type(self).__mro__)
-        if special or low_memory or not isinstance(self, RHF | UHF):
-            raise UnsupportedError(
-                f"gpu4pyscf's {type(self).__name__} is not supported. Use its plain RHF, UHF, "
-                'ROHF, RKS, UKS or ROKS, or a PySCF object and a solvent with backend="cuda".'
-            )
-
     def _on_host(self, dm: Any) -> HostArray:
-        """A density matrix, or a pair of them, from wherever it is."""
-        if isinstance(dm, tuple | list):
-            return lib.asarray([self._on_host(spin) for spin in dm])
-        return get_backend("cuda").to_host(dm)
+        return _on_host(dm)
 
     def _tagged(self, veff: Any, energy: float, fock: HostArray) -> Any:
         return tag_array(veff, e_solvent=energy, v_solvent=get_backend("cuda").upload(fock))
@@ -78,18 +104,6 @@ class SolvatedGpuSCF(solvated_base(SCFWithSolvent)):  # type: ignore[misc]
         return lib.set_class(gradient, (_SolvatedGpuGradients, type(gradient)))
 
     nuc_grad_method = Gradients
-
-    def to_gpu(self) -> Any:
-        """The same calculation with the solvent on the CUDA backend."""
-        return attach(self, self.with_solvent.to_gpu())
-
-    def to_cpu(self) -> Any:
-        """The same calculation in PySCF, with the solvent on the CPU backend."""
-        return _scf.attach(self.undo_solvent().to_cpu(), self.with_solvent.to_cpu())
-
-    density_fit = _keeping_solvent("density_fit")
-    to_rhf, to_uhf = _keeping_solvent("to_rhf"), _keeping_solvent("to_uhf")
-    to_ks, to_hf = _keeping_solvent("to_ks"), _keeping_solvent("to_hf")
 
     QMMM = EXTF = refusal("QM/MM or an external field")
     Hessian = refusal("The Hessian")
@@ -108,9 +122,9 @@ class _SolvatedGpuGradients:
     def kernel(self, *args: Any, dm: Any = None, **kwargs: Any) -> HostArray:
         """The gradient, of the orbitals given or else of an SCF that is up to date."""
         if not args and dm is None and "mo_coeff" not in kwargs:
-            self.base._catch_up()
-        dm = self.base._on_host(self.base.make_rdm1() if dm is None else dm)
-        self.base._solvent_at(self.base.mol)
+            catch_up(self.base)
+        dm = _on_host(self.base.make_rdm1() if dm is None else dm)
+        solvent_at(self.base, self.base.mol)
         return super().kernel(*args, dm=dm, **kwargs)  # type: ignore[misc]
 
     def to_cpu(self) -> Any:

@@ -7,53 +7,61 @@ routes on which that one would drop the solvent without a word.
 from typing import Any
 
 from pyscf import lib, scf
-from pyscf.solvent._attach_solvent import SCFWithSolvent, _Solvation
-from pyscf.soscf.newton_ah import _CIAH_SOSCF
 
 from nlpbe_core._arrays import HostArray
+from nlpbe_core._pyscf import SCFWithSolvent, SecondOrderSCF, Solvation
+from nlpbe_core.backend import get_backend
 from nlpbe_core.errors import UnsupportedError
-from nlpbe_core.pbe._guard import refusal, refuse_unsolvated_caller
+from nlpbe_core.pbe._guard import refuse_unsolvated_caller
 from nlpbe_core.pbe._nlpbe import NLPBE
+from nlpbe_core.pbe._refusal import refusal
 from nlpbe_core.pbe._solvated import solvated_base, with_mixin
-from nlpbe_core.pbe.methods._correlated import correlated
-from nlpbe_core.pbe.methods._excited import excited_states
-from nlpbe_core.pbe.methods._gradients import solvated_gradients
-from nlpbe_core.pbe.methods._hessian import Hessian
+from nlpbe_core.pbe._upkeep import attach_afresh, settle_solvent
+from nlpbe_core.pbe.methods import Hessian, correlated, excited_states, solvated_gradients
 
 
 def attach(mf: Any, solvent: NLPBE) -> Any:
     """A copy of `mf` with the solvent, in place of any that it had."""
-    if isinstance(mf, _Solvation):
+    if isinstance(mf, Solvation):
         mf = mf.undo_solvent()
-    solvated = with_mixin(SolvatedSCF, mf, solvent)
-    if isinstance(mf, _CIAH_SOSCF):
+    solvated = with_mixin(SolvatedSCF, _check_supported, mf, solvent)
+    if isinstance(mf, SecondOrderSCF):
         # The second-order solver takes its energies from an inner SCF object.
         solvated._scf = attach(mf._scf, solvent)
         solvated._scf.scf_summary = solvated.scf_summary
     return solvated
 
 
-class SolvatedSCF(solvated_base(SCFWithSolvent)):  # type: ignore[misc]
+def attach_on_gpu(mf: Any, solvent: NLPBE) -> Any:
+    """The same for an SCF object of gpu4pyscf."""
+    get_backend("cuda")  # first, as its error says what is missing
+    from nlpbe_core.pbe._gpu_scf import attacher
+
+    return attacher(attach)(mf, solvent)
+
+
+def _check_supported(mf: Any) -> None:
+    if not isinstance(mf, scf.hf.RHF | scf.uhf.UHF):
+        raise UnsupportedError(
+            f"{type(mf).__name__} is not supported: nlpbe takes no GHF, GKS or spinor "
+            "densities. Use RHF, UHF, ROHF, RKS, UKS or ROKS."
+        )
+    if mf.istype("QMMM"):
+        raise UnsupportedError(
+            "QM/MM is not supported: the solvent would neither see the MM charges nor keep "
+            "out of their space."
+        )
+
+
+class SolvatedSCF(solvated_base(SCFWithSolvent, _check_supported)):  # type: ignore[misc]
     """The mixin that `pbe_for_scf` puts in front of the SCF's class."""
 
     def undo_solvent(self) -> Any:
         """The same calculation in the gas phase."""
         gas = super().undo_solvent()
-        if isinstance(gas, _CIAH_SOSCF) and isinstance(gas._scf, _Solvation):
+        if isinstance(gas, SecondOrderSCF) and isinstance(gas._scf, Solvation):
             gas._scf = gas._scf.undo_solvent()
         return gas
-
-    def _check_supported(self) -> None:
-        if not isinstance(self, scf.hf.RHF | scf.uhf.UHF):
-            raise UnsupportedError(
-                f"{type(self).__name__} is not supported: nlpbe takes no GHF, GKS or spinor "
-                "densities. Use RHF, UHF, ROHF, RKS, UKS or ROKS."
-            )
-        if self.istype("QMMM"):
-            raise UnsupportedError(
-                "QM/MM is not supported: the solvent would neither see the MM charges nor keep "
-                "out of their space."
-            )
 
     def _iterate(self, dm0: Any, **kwargs: Any) -> float:
         if self.istype("HF1e"):
@@ -66,17 +74,6 @@ class SolvatedSCF(solvated_base(SCFWithSolvent)):  # type: ignore[misc]
 
     def _tagged(self, veff: Any, energy: float, fock: HostArray) -> Any:
         return lib.tag_array(veff, e_solvent=energy, v_solvent=fock)
-
-    def _settle_solvent(self) -> None:
-        """Bring the solvent to this SCF's density, from wherever other calls have left it."""
-        solvent = self._solvent_at(self.mol)
-        if not solvent.frozen:
-            solvent.e, solvent.v = solvent.kernel(self.make_rdm1())
-
-    @staticmethod
-    def _attach(mf: Any, solvent: NLPBE) -> Any:
-        """`attach`, for the modules that this one imports."""
-        return attach(mf, solvent)
 
     # PySCF would put these two in front of the solvent, and then bypass it.
 
@@ -94,10 +91,8 @@ class SolvatedSCF(solvated_base(SCFWithSolvent)):  # type: ignore[misc]
 
     def to_gpu(self) -> Any:
         """The same calculation in gpu4pyscf, with the solvent on the CUDA backend."""
-        from nlpbe_core.pbe._attach import pbe_for_scf
-
         solvent = self.with_solvent.to_gpu()  # first, as its error says why there is no GPU
-        return pbe_for_scf(self.undo_solvent().to_gpu(), solvent)
+        return attach_afresh(attach_on_gpu, self.undo_solvent().to_gpu(), solvent)
 
     def to_cpu(self) -> Any:
         """The same calculation with the solvent on the CPU backend."""
@@ -121,7 +116,7 @@ class SolvatedSCF(solvated_base(SCFWithSolvent)):  # type: ignore[misc]
         )
         if solvent.frozen or not solvent.equilibrium_solvation or not moves_charge:
             return gas_response
-        self._settle_solvent()
+        settle_solvent(self)
         # ROHF passes two spins too, which PySCF's own mixin takes for two separate densities.
         has_spins = isinstance(self, scf.uhf.UHF | scf.rohf.ROHF)
 
@@ -139,11 +134,12 @@ class SolvatedSCF(solvated_base(SCFWithSolvent)):  # type: ignore[misc]
 
     def Hessian(self) -> Hessian:
         """The Hessian, by differences of analytic gradients."""
-        return Hessian(self)
+        return Hessian(self, attach)
 
     TDA, TDHF, TDDFT = map(excited_states, ["TDA", "TDHF", "TDDFT"])
     CasidaTDDFT, TDDFTNoHybrid = map(excited_states, ["CasidaTDDFT", "TDDFTNoHybrid"])
-    MP2, CISD, CCSD, CASCI, CASSCF = map(correlated, ["MP2", "CISD", "CCSD", "CASCI", "CASSCF"])
+    MP2, CISD, CCSD = (correlated(name, attach) for name in ["MP2", "CISD", "CCSD"])
+    CASCI, CASSCF = (correlated(name, attach) for name in ["CASCI", "CASSCF"])
 
     QMMM = refusal("QM/MM")
     ddCOSMO = DDCOSMO = ddPCM = DDPCM = refusal("A second solvent model")

@@ -9,14 +9,11 @@ import numpy as np
 from pyscf import lib
 
 from nlpbe_core._settings import Settings
-from nlpbe_core.fit._density_fit import DensityFit
-from nlpbe_core.fit._fitted_potential import FittedPotential
-from nlpbe_core.fit._integral_potential import IntegralPotential
-from nlpbe_core.fit._solute import Solute
-from nlpbe_core.grid._grid import Grid, following
-from nlpbe_core.medium._medium import Medium
-from nlpbe_core.model._cavity import Cavity
-from nlpbe_core.solutes._kinds import PotentialMap
+from nlpbe_core.fit import DensityFit, FittedPotential, IntegralPotential, Solute, fitting_molecule
+from nlpbe_core.grid import Grid, following
+from nlpbe_core.medium import Medium
+from nlpbe_core.model import Cavity
+from nlpbe_core.solutes import PotentialMap, vacuum_radius
 from nlpbe_core.units import BOHR
 
 NEARBY = 0.02
@@ -54,7 +51,7 @@ class Setup:
     solute: Solute
     medium: Medium
     potential: PotentialMap
-    _fit: Callable[[], DensityFit]
+    shared_fit: Callable[[], DensityFit]
 
     @classmethod
     def build(
@@ -73,12 +70,12 @@ class Setup:
             medium = new_medium(solute, settings, max_memory, held)
         spare = max_memory - settings.memory_needed(medium.grid) / 1e6
         if previous and _fit_key(previous.settings) == _fit_key(settings):
-            fit = previous._fit
+            fit = previous.shared_fit
         else:
             fit = functools.cache(functools.partial(_new_fit, solute, settings, spare, with_df))
         if (
             previous
-            and fit is previous._fit
+            and fit is previous.shared_fit
             and medium.grid is previous.medium.grid
             and settings.potential == previous.settings.potential
         ):
@@ -94,7 +91,7 @@ class Setup:
     @property
     def fit(self) -> DensityFit:
         """The Coulomb fit, made on first use: the exact potential does without."""
-        return self._fit()
+        return self.shared_fit()
 
     def held_grid(self) -> HeldGrid:
         """The grid, for nearby geometries."""
@@ -115,6 +112,13 @@ def new_medium(
     cavity = settings.spheres(centres, settings.atomic_radii(solute.symbols))
     grid = following(held.grid, held.cavity, cavity) if held else None
     return settings.medium(cavity, solute.electron_extent(), max_memory, grid)
+
+
+def check_geometry(solute: Solute, settings: Settings, max_memory: float) -> None:
+    """Raise what a set-up would raise of radii, box and fitting set, without its integrals."""
+    medium = new_medium(solute, settings, max_memory)
+    vacuum_radius(medium.cavity, solute.centres[solute.real_atoms])
+    fitting_molecule(solute, settings.auxbasis)
 
 
 def _new_fit(solute: Solute, settings: Settings, spare: float, with_df: Any) -> DensityFit:

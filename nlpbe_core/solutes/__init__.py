@@ -1,1 +1,23 @@
-"""The solute's potential on the grid, and the transpose of that map."""
+"""What makes the potential on the grid, and the transpose of that map.
+
+The names here are for nlpbe's other packages; docs/api.md lists the public ones.
+"""
+
+from nlpbe_core.solutes._cores import point_charge_potential, with_true_cores
+from nlpbe_core.solutes._kinds import POTENTIALS, PotentialMap, SolutePotential
+from nlpbe_core.solutes._point_charges import solve_point_charges
+from nlpbe_core.solutes._radial import ladder_for, vacuum_radius
+from nlpbe_core.solutes._shells import Shell, ShellPotential
+
+__all__ = [
+    "POTENTIALS",
+    "PotentialMap",
+    "Shell",
+    "ShellPotential",
+    "SolutePotential",
+    "ladder_for",
+    "point_charge_potential",
+    "solve_point_charges",
+    "vacuum_radius",
+    "with_true_cores",
+]

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from nlpbe_core._arrays import Array, ArraySpace, Block, HostArray, add_to_block
-from nlpbe_core.grid._stencil import along
+from nlpbe_core.grid import along
 
 # What a window or a series may leave out, relative to a Gaussian's peak.
 _TRUNCATION = 1e-6

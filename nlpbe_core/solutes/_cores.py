@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from nlpbe_core._arrays import Array, ArraySpace, HostArray
-from nlpbe_core.grid._grid import Grid
+from nlpbe_core.grid import Grid
 
 
 def with_true_cores(
@@ -40,7 +40,7 @@ def point_charge_potential(
     """Coulomb's law, with each charge spread over a ball half a cell in radius to stay finite."""
     from scipy.spatial.distance import cdist
 
-    ball = grid._lines[0].spacing / 2
+    ball = grid.inner.spacing / 2
     distances = cdist(points, positions)
     inside = (3 - (distances / ball) ** 2) / (2 * ball)
     return np.where(distances < ball, inside, 1 / np.maximum(distances, ball)) @ charges

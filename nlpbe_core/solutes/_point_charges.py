@@ -6,7 +6,6 @@ Ending the integral at s = alpha spreads the charge into a Gaussian, which has t
 long as it stays out of the solvent. The midpoint rule in ln s makes the rest a sum of Gaussians.
 """
 
-import dataclasses
 import functools
 import math
 import time
@@ -16,9 +15,8 @@ import numpy as np
 
 from nlpbe_core import _checks
 from nlpbe_core._arrays import Array, ArraySpace, HostArray
-from nlpbe_core.grid._grid import Grid, resolving_spacing, source_bounds
-from nlpbe_core.medium._medium import DEFAULT_MAX_STEPS, Medium
-from nlpbe_core.medium._solution import Solution
+from nlpbe_core.grid import Grid, resolving_spacing, source_bounds
+from nlpbe_core.medium import DEFAULT_MAX_STEPS, Medium, Solution, with_solute
 from nlpbe_core.solutes._charge_sum import charge_sum
 from nlpbe_core.solutes._radial import vacuum_clearance
 from nlpbe_core.units import BOHR
@@ -42,7 +40,7 @@ def solve_point_charges(
 ) -> Solution:
     """`Medium.solve` for `charges`, in e, at (n, 3) `positions`, in Å, inside the cavity."""
     started = time.perf_counter()
-    space, grid = medium._sampled.space, medium.grid
+    space, grid = medium.inner.space, medium.grid
     centres = _checks.positions("positions", positions) / BOHR
     charges = _checks.one_per_point("charges", charges, len(centres))
     potential = functools.partial(_gaussian_charges, space, grid, centres, charges)
@@ -52,12 +50,9 @@ def solve_point_charges(
     solution = medium.solve(
         phi_sol, guess=guess, solver_tol=solver_tol, solver_max_steps=solver_max_steps
     )
-    return dataclasses.replace(
-        solution,
-        timings={"potential": seconds, **solution.timings},
-        # What users see is Coulomb's law from one cell away on, and finite within.
-        _true_phi_sol=functools.partial(potential, _ENDED / grid._lines[0].spacing),
-    )
+    # What users see is Coulomb's law from one cell away on, and finite within.
+    true_phi_sol = functools.partial(potential, _ENDED / grid.inner.spacing)
+    return with_solute(solution, true_phi_sol, {"potential": seconds})
 
 
 def _sharpness(medium: Medium, centres: HostArray) -> float:
@@ -66,7 +61,7 @@ def _sharpness(medium: Medium, centres: HostArray) -> float:
     A wide charge leaks into the solvent, by exp(-alpha^2 R^2). A sharp one has waves that are too
     short for the grid, by exp(-pi^2 / 4 alpha^2 h^2). The two are equal at alpha^2 = pi / 2 h R.
     """
-    step, (low, high) = medium.grid._lines[0].spacing, source_bounds(medium.grid)
+    step, (low, high) = medium.grid.inner.spacing, source_bounds(medium.grid)
     radius = vacuum_clearance(medium.cavity, centres)
     balanced = math.sqrt(math.pi / (2 * step * radius))
     contained = _CONTAINED / radius * math.sqrt(resolving_spacing(medium.cavity) / step)
@@ -79,7 +74,7 @@ def _gaussian_charges(
     space: ArraySpace, grid: Grid, centres: HostArray, charges: HostArray, alpha: float
 ) -> Array:
     """Their potential: accurate across the core, and to 1 % out to the walls."""
-    core = np.linalg.norm(np.ptp(source_bounds(grid), axis=0) + 8 * grid._lines[0].spacing)
+    core = np.linalg.norm(np.ptp(source_bounds(grid), axis=0) + 8 * grid.inner.spacing)
     walls = np.linalg.norm([np.ptp(nodes) for nodes in grid.axes])
     count = math.ceil(math.log(alpha * max(10 * core, walls), _RATIO)) + 1
     roots = alpha * _RATIO ** -(np.arange(count) + 0.5)

@@ -16,8 +16,8 @@ import numpy as np
 
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.errors import InputError
-from nlpbe_core.grid._grid import Grid, source_bounds
-from nlpbe_core.model._cavity import Cavity
+from nlpbe_core.grid import Grid, source_bounds
+from nlpbe_core.model import Cavity
 from nlpbe_core.units import BOHR
 
 _INNER_RADII, _SLACK = (1.0, 0.75, 0.5, 0.3), 0.95
@@ -67,7 +67,7 @@ class GaussianLadder:
 
 def ladder_for(grid: Grid, vacuum_radius: float) -> GaussianLadder:
     """The ladder for charges on `grid` that have at least `vacuum_radius` of vacuum around them."""
-    step = grid._lines[0].spacing
+    step = grid.inner.spacing
     near = float(np.linalg.norm(np.ptp(source_bounds(grid), axis=0) + 8 * step))
     far = float(np.linalg.norm([np.ptp(nodes) for nodes in grid.axes]))
     # Rounded up to powers of two, so that nearby geometries share one ladder.

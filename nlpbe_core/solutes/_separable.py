@@ -16,7 +16,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from nlpbe_core._arrays import Array, ArraySpace, Block, HostArray, add_to_block
-from nlpbe_core.grid._stencil import along
+from nlpbe_core.grid import along
 
 # What a window or a basis may leave out, relative to a Gaussian's peak. This keeps the energy
 # smooth enough for finite differences.

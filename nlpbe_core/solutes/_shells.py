@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlpbe_core._arrays import Array, ArraySpace, HostArray
-from nlpbe_core.grid._grid import Grid
+from nlpbe_core.grid import Grid
 from nlpbe_core.solutes._radial import GaussianLadder
 from nlpbe_core.solutes._separable import SeparableGaussians
 

@@ -5,8 +5,7 @@ import sys
 
 import pytest
 
-from nlpbe_core import BackendError, Cavity, InputError, Medium
-from nlpbe_core import backend as registry
+from nlpbe_core import BackendError, Cavity, InputError, Medium, backend as registry
 from nlpbe_core.backend import Backend, get_backend
 from nlpbe_core.cli import main
 from nlpbe_core.pbe import NLPBE, pbe_for_scf

@@ -5,8 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from nlpbe_core import InputError
 from nlpbe_core.io import read_checkpoint, read_molden, read_pqr, read_xyz

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nlpbe_core import Electrolyte
-from nlpbe_core.model._electrolyte import Boltzmann
+from nlpbe_core.model import ion_model_for
 from tests.radial import ANGSTROM, MOLAR
 
 KT = 298.15 * 3.166811563e-6
@@ -12,7 +12,7 @@ PHI, ACCESS = np.meshgrid(np.linspace(-9, 9, 13) * KT, [0, 1e-3, 0.4, 1])
 
 
 def terms(backend, electrolyte, phi=PHI, access=ACCESS):
-    boltzmann = Boltzmann(backend.xp, electrolyte)
+    boltzmann = ion_model_for(backend.xp, electrolyte)
     return [
         backend.to_host(t) for t in boltzmann.terms(backend.upload(phi), backend.upload(access))
     ]

@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import example, given
-from hypothesis import strategies as st
+from hypothesis import example, given, strategies as st
 from scipy.spatial.transform import Rotation
 
 from nlpbe_core import Cavity, Electrolyte, Grid, Medium, solve_point_charges

@@ -7,8 +7,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from pyscf import df, gto
 from pyscf.data import radii
 from scipy.spatial.transform import Rotation

@@ -19,7 +19,7 @@ from nlpbe_core.io._wavefunction import build_mol
 from nlpbe_core.io.molden._conventions import Basis
 from nlpbe_core.io.molden._file import MoldenFile
 from nlpbe_core.io.molden._sections import CLOSED_CORES, Atom
-from nlpbe_core.model._elements import ATOMIC_NUMBERS
+from nlpbe_core.model import ATOMIC_NUMBERS
 
 # The Gaussian nearest to a hydrogen-like 1s orbital has this exponent, times Z^2.
 _EXPONENT_OF_1S = 8 / (9 * math.pi)

@@ -7,15 +7,14 @@ check here.
 import numpy as np
 
 from nlpbe_core._arrays import HostArray
+from nlpbe_core.io._spin import COUNT_TOLERANCE
 from nlpbe_core.io.molden._conventions import Basis
 from nlpbe_core.io.molden._file import MoldenFile
 from nlpbe_core.io.molden._orbitals import OrbitalSet
-from nlpbe_core.model._elements import ATOMIC_NUMBERS
+from nlpbe_core.model import ATOMIC_NUMBERS
 
 # The natural occupations of a relaxed density overshoot their bounds a little.
 _OVERSHOOT = 0.1
-# Rounded or omitted small occupations leave the sum this far from a whole number.
-COUNT_TOLERANCE = 0.02
 # Two runs of one calculation give densities that agree to this.
 _SAME_DENSITY = 1e-4
 _NON_METALS = "H He B C N O F Ne Si P S Cl Ar As Se Br Kr Te I Xe At Rn"
@@ -132,20 +131,6 @@ def electron_count(molden: MoldenFile, sets: list[OrbitalSet]) -> int:
             sets[0].line,
         )
     return round(total)
-
-
-def unpaired_electrons(occupations: list[HostArray], electrons: int) -> tuple[int, list[str]]:
-    """PySCF's `spin` from one restricted set or two unrestricted ones, and notes."""
-    if len(occupations) == 2:
-        excess = occupations[0].sum() - occupations[1].sum()
-        if abs(excess - round(excess)) < 0.1 and (electrons - round(excess)) % 2 == 0:
-            return round(excess), []
-    elif np.abs(occupations[0] - occupations[0].round()).max() < 1e-4:
-        return int(np.count_nonzero(occupations[0].round() == 1)), []
-    return electrons % 2, [
-        "Fractional occupations do not tell the spin, so the lowest was set; the density does not "
-        "depend on it."
-    ]
 
 
 def check_charge(

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from nlpbe_core import _checks
+from nlpbe_core.io._formats import reader
+from nlpbe_core.io._spin import unpaired_electrons
 from nlpbe_core.io._text import FilePath, read_text
 from nlpbe_core.io._wavefunction import Wavefunction, build_mol
 from nlpbe_core.io.molden import _occupations
@@ -14,6 +16,14 @@ from nlpbe_core.io.molden._cores import checked_cores, nuclear_charges
 from nlpbe_core.io.molden._file import parse_molden
 
 
+@reader(
+    "molden",
+    "a Molden file",
+    holds=Wavefunction,
+    sign=r"^[^\S\n]*+\[ *+(?:molden format|atoms|gto) *+\]",
+    rank=0,  # its title and comments may hold lines of any other format
+    options=("cores", "charge"),
+)
 def read_molden(
     path: FilePath, *, cores: Mapping[Any, int] | None = None, charge: int | None = None
 ) -> Wavefunction:
@@ -38,7 +48,7 @@ def read_molden(
         basis, notes = find_basis(molden)
     dm, sets, repeat_notes = _occupations.total_density(molden, basis)
     electrons = _occupations.electron_count(molden, sets)
-    spin, spin_notes = _occupations.unpaired_electrons([s.occupations for s in sets], electrons)
+    spin, spin_notes = unpaired_electrons([s.occupations for s in sets], electrons)
 
     halved = _occupations.may_be_halved(sets)
     nuclei, core_notes = nuclear_charges(molden, basis, 2 * dm if halved else dm, given_cores)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from nlpbe_core.io._atoms import element_of, read_position
 from nlpbe_core.io._text import Line, TextFile, quoted
 from nlpbe_core.io._wavefunction import DUMMY, EXPONENT_RANGE, MAX_FUNCTIONS, MAX_PRIMITIVES
-from nlpbe_core.model._elements import ATOMIC_NUMBERS, SYMBOLS
+from nlpbe_core.model import ATOMIC_NUMBERS, SYMBOLS
 
 ANGULAR_LETTERS = "spdfghi"
 # The electron counts of the closed shells that an ECP may replace.

@@ -1,1 +1,10 @@
-"""Many solutes in many solutions: the plan, the work, the table and the plot."""
+"""Many solutes in many solutions: the plan, the work, the table and the plot.
+
+The names here are for nlpbe's other packages; docs/api.md lists the public ones.
+"""
+
+from nlpbe_core.jobs.scan._plan import CHEMISTRY, VARIABLE
+from nlpbe_core.jobs.scan._scan import scan
+from nlpbe_core.jobs.scan._table import ScanRow
+
+__all__ = ["CHEMISTRY", "VARIABLE", "ScanRow", "scan"]

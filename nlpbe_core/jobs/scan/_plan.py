@@ -11,10 +11,9 @@ from typing import Any, NamedTuple
 
 from nlpbe_core._settings import OPTIONS, PRESET_OPTIONS, Settings, check_option_name
 from nlpbe_core.errors import InputError
-from nlpbe_core.io._formats import detect_format
-from nlpbe_core.io._text import FilePath, file_name
+from nlpbe_core.io import FORMATS, FilePath, Geometry, detect_format, file_name
 from nlpbe_core.jobs._chemistry import Chemistry
-from nlpbe_core.model._salts import with_salt
+from nlpbe_core.model import with_salt
 
 MAX_ROWS = 1_000_000
 
@@ -133,14 +132,15 @@ def _solute(path: str, options: Mapping[str, Any]) -> Solute:
         kind = detect_format(path)
     except InputError:
         kind = ""  # its rows will say why
+    form = FORMATS.get(kind)
     # Only what bears on this file's rows, so that a scan can resume among other files.
     asked = {
         name: value
         for name, value in options.items()
         if value is not None
         and name not in _NOT_RECORDED
-        and (name not in CHEMISTRY or kind == "xyz")
-        and (name != "cores" or kind == "molden")
+        and (name not in CHEMISTRY or (form and form.holds is Geometry))
+        and (name != "cores" or (form and "cores" in form.options))
         and _plain(value) != _plain(_default(name))
     }
     # A name that the file system's encoding cannot decode must still fit into a text file.

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from nlpbe_core._settings import OPTIONS
-from nlpbe_core.io._plots import new_figure, save_figure
-from nlpbe_core.io._text import FilePath
+from nlpbe_core.io import FilePath, new_figure, save_figure
 from nlpbe_core.jobs.scan._table import ScanRow
 from nlpbe_core.units import KCAL_PER_HARTREE
 

@@ -8,8 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from nlpbe_core.errors import InputError, NLPBEError
-from nlpbe_core.io._plots import check_picture_name
-from nlpbe_core.io._text import FilePath, check_outputs
+from nlpbe_core.io import FilePath, check_outputs, check_picture_name
 from nlpbe_core.jobs._input import Source, read_source
 from nlpbe_core.jobs.scan._plan import Plan, Solute
 from nlpbe_core.jobs.scan._plot import plot_scan

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from nlpbe_core.errors import InputError
-from nlpbe_core.io._text import FilePath, TextFile, atomic_write, file_name, quoted, read_text
+from nlpbe_core.io import FilePath, TextFile, atomic_write, file_name, quoted, read_text
 from nlpbe_core.units import KCAL_PER_HARTREE
 
 CSV_FORMAT_VERSION = 1

@@ -1,1 +1,32 @@
-"""The equations on a grid: the sampled cavity, the dielectric, area and volume."""
+"""The equations on a grid: the sampled cavity, the dielectric, area and volume.
+
+The names here are for nlpbe's other packages; docs/api.md lists the public ones.
+"""
+
+from nlpbe_core.medium.discrete._cavitation import Cavitation
+from nlpbe_core.medium.discrete._dielectric import Dielectric
+from nlpbe_core.medium.discrete._method import DEFAULT_MAX_STEPS, Limits, Method, Solved
+from nlpbe_core.medium.discrete._model import DiscreteModel, IonState
+from nlpbe_core.medium.discrete._multigrid import (
+    MultigridCycle,
+    even_laplacian_matrix,
+    on_host,
+    seven_point_matrix,
+)
+from nlpbe_core.medium.discrete._sampled import SampledCavity
+
+__all__ = [
+    "DEFAULT_MAX_STEPS",
+    "Cavitation",
+    "Dielectric",
+    "DiscreteModel",
+    "IonState",
+    "Limits",
+    "Method",
+    "MultigridCycle",
+    "SampledCavity",
+    "Solved",
+    "even_laplacian_matrix",
+    "on_host",
+    "seven_point_matrix",
+]

@@ -9,7 +9,7 @@ import functools
 
 from nlpbe_core._arrays import Array
 from nlpbe_core.medium.discrete._sampled import SampledCavity
-from nlpbe_core.model._cavity import solvent_spheres
+from nlpbe_core.model import solvent_spheres
 from nlpbe_core.units import HARTREE_PER_BOHR2_PER_DYN_CM, HARTREE_PER_BOHR3_PER_GPA
 
 

@@ -11,18 +11,14 @@ the lattice's period, and so cuts that error tenfold. Of lower order, it would b
 import functools
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from nlpbe_core._arrays import Array, ArraySpace, Block, HostArray, add_to_block, multiply_block
-from nlpbe_core.grid._grid import block_around
-from nlpbe_core.grid._stencil import Banded, GaussOperator, face_axes, face_block, face_weights
+from nlpbe_core.grid import Banded, GaussOperator, block_around, face_axes, face_block, face_weights
 from nlpbe_core.medium.discrete._sampled import SampledCavity
-from nlpbe_core.model._spheres import REACH
-
-if TYPE_CHECKING:
-    from nlpbe_core.medium.newton_cg._preconditioner import BlockPreconditioner
+from nlpbe_core.model import REACH
 
 # On a grid far too coarse, the filter would make f negative. It may take off at most this share.
 _LARGEST_CUT = 0.8
@@ -36,8 +32,6 @@ class Dielectric:
         # Beyond this block, and on its outermost faces, eps is exactly the bulk's.
         reach = REACH * sampled.cavity.delta_bohr
         self._edge = block_around(sampled.grid, sampled.cavity, reach, extra=2)
-        # Kept here, as they serve every electrolyte in this dielectric.
-        self.preconditioners: dict[bool, BlockPreconditioner] = {}
 
     @functools.cached_property
     def gauss(self) -> GaussOperator:

@@ -1,14 +1,12 @@
-"""The model on a grid, and what every method of solving it has in common."""
+"""The model on a grid: cavity, dielectric and ions together."""
 
 import dataclasses
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from nlpbe_core._arrays import Array
 from nlpbe_core.medium.discrete._dielectric import Dielectric
 from nlpbe_core.medium.discrete._sampled import SampledCavity
-from nlpbe_core.model._electrolyte import Boltzmann
-
-_LOOSEST_TOLERANCE = 1e-6
+from nlpbe_core.model import IonModel
 
 
 class IonState(NamedTuple):
@@ -21,20 +19,20 @@ class IonState(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class DiscreteModel:
-    """Cavity, dielectric and ions on the grid. `boltzmann` is None in a pure solvent."""
+    """Cavity, dielectric and ions on the grid. `ion_model` is None in a pure solvent."""
 
     sampled: SampledCavity
     dielectric: Dielectric
-    boltzmann: Boltzmann | None
+    ion_model: IonModel | None
 
     def ions(self, phi: Array) -> IonState | None:
         """The ions at the potential `phi`."""
-        if self.boltzmann is None:
+        if self.ion_model is None:
             return None
         sampled, space, pieces = self.sampled, self.sampled.space, []
         for rows in space.slabs(phi.shape):
             volumes = sampled.volumes[rows, ...]
-            terms = self.boltzmann.terms(phi[rows, ...], sampled.access[rows, ...])
+            terms = self.ion_model.terms(phi[rows, ...], sampled.access[rows, ...])
             pieces.append(
                 (
                     space.dot(terms.pressure, volumes),
@@ -44,46 +42,3 @@ class DiscreteModel:
             )
         osmotic, *fields = zip(*pieces, strict=True)
         return IonState(sum(osmotic), *map(space.xp.concat, fields))
-
-
-class Limits(NamedTuple):
-    """When to stop. A `tolerance` of None leaves it to the method.
-
-    Inside an SCF, it is enough for the residual to fall by `reduction`, but it must be allowed
-    to fall as far as `ceiling`. Both are in terms of the default method's residual, an energy.
-    """
-
-    tolerance: float | None
-    max_steps: int
-    reduction: float = 0.0
-    ceiling: float = float("inf")
-
-    def target(self, default: float, first_residual: float) -> float:
-        """The residual at which a method that measures it as an energy stops."""
-        tolerance = min(self.tolerance or default, self.ceiling)
-        return max(tolerance, min(self.reduction * first_residual, _LOOSEST_TOLERANCE))
-
-
-@dataclasses.dataclass(frozen=True)
-class Solved:
-    """A converged solve: the two potentials, the solute's charge in each cell, and the figures."""
-
-    phi: Array
-    phi_sol: Array
-    source: Array
-    terms: dict[str, float]
-    residuals: tuple[float, ...]
-    inner_iterations: int
-
-
-class Method(Protocol):
-    """A discretisation of the equation together with its solver."""
-
-    def solve(self, phi_sol: Array, guess: Solved | None, limits: Limits) -> Solved:
-        """Solve from `guess`, which is on a grid of the same shape, or raise."""
-
-    def potential_derivative(self, solved: Solved) -> Array:
-        """dG/dphi_sol at each point."""
-
-    def polarisation_density(self, solved: Solved) -> Array:
-        """rho_pol at each point."""

@@ -12,8 +12,8 @@ import numpy as np
 
 from nlpbe_core._arrays import Array, ArraySpace, HostArray
 from nlpbe_core.backend import Backend, get_backend
-from nlpbe_core.grid._grid import Grid
-from nlpbe_core.solvers._cg import Operator
+from nlpbe_core.grid import Grid
+from nlpbe_core.solvers import Operator
 
 
 class MultigridCycle:
@@ -55,7 +55,7 @@ def seven_point_matrix(couplings: Sequence[HostArray], diagonal: HostArray | flo
 def even_laplacian_matrix(grid: Grid, diagonal: HostArray | float) -> Any:
     """K[1] / 4 pi on an evenly spaced grid, with the axes' own stencils, plus `diagonal`."""
     centre, bands = np.zeros(grid.shape) + diagonal, {}
-    for axis, line in enumerate(grid._lines):
+    for axis, line in enumerate(grid.inner.lines):
         stiffness = line.stiffness * line.spacing**2 / (4 * math.pi)
         along_axis = [-1 if k == axis else 1 for k in range(3)]
         centre += stiffness.diagonal().reshape(along_axis)

@@ -5,10 +5,16 @@ import functools
 import numpy as np
 
 from nlpbe_core._arrays import Array, ArraySpace, Block, add_to_block
-from nlpbe_core.grid._grid import Grid, block_around
-from nlpbe_core.grid._spectral import AxisModes, axis_modes
-from nlpbe_core.grid._stencil import VacuumOperator, face_axes, outer
-from nlpbe_core.model._cavity import Cavity, ion_access, solvent_share, solvent_spheres
+from nlpbe_core.grid import (
+    AxisModes,
+    Grid,
+    VacuumOperator,
+    axis_modes,
+    block_around,
+    face_axes,
+    outer,
+)
+from nlpbe_core.model import Cavity, ion_access, solvent_share, solvent_spheres
 
 
 class SampledCavity:
@@ -20,7 +26,7 @@ class SampledCavity:
     @functools.cached_property
     def volumes(self) -> Array:
         """The volume of each cell."""
-        return outer(self.space, [line.widths for line in self.grid._lines])
+        return outer(self.space, [line.widths for line in self.grid.inner.lines])
 
     @functools.cached_property
     def vacuum(self) -> VacuumOperator:
@@ -31,7 +37,7 @@ class SampledCavity:
     def source_mask(self) -> Array:
         """1 in the cells that may hold solute charge, else 0."""
         factors = [np.zeros(count) for count in self.grid.shape]
-        for factor, line in zip(factors, self.grid._lines, strict=True):
+        for factor, line in zip(factors, self.grid.inner.lines, strict=True):
             factor[line.source] = 1.0
         return outer(self.space, factors)
 
@@ -70,12 +76,12 @@ class SampledCavity:
     @functools.cached_property
     def modes(self) -> list[AxisModes]:
         """The Laplacian's modes on the whole grid."""
-        return [axis_modes(line) for line in self.grid._lines]
+        return [axis_modes(line) for line in self.grid.inner.lines]
 
     @functools.cached_property
     def interior_modes(self) -> list[AxisModes]:
         """Those on the spheres' bounding box."""
-        return list(map(axis_modes, self.grid._lines, self.bounding_box))
+        return list(map(axis_modes, self.grid.inner.lines, self.bounding_box))
 
     def log_share_gradient(self) -> list[Array]:
         """The components of grad ln S = sum_A grad ln s_A on the nodes, in units of 1 / delta."""

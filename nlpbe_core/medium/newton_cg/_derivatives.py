@@ -7,24 +7,34 @@ solution from another method is therefore polished by the default one first.
 from collections.abc import Iterable, Iterator
 
 from nlpbe_core._arrays import Array, HostArray
-from nlpbe_core.medium._medium import DEFAULT_MAX_STEPS, Medium
-from nlpbe_core.medium.discrete._model import Limits, Solved
+from nlpbe_core.medium.discrete import (
+    DEFAULT_MAX_STEPS,
+    Cavitation,
+    DiscreteModel,
+    Limits,
+    Method,
+    Solved,
+)
 from nlpbe_core.medium.newton_cg._forces import cavity_gradient
 from nlpbe_core.medium.newton_cg._method import NewtonCG
 
 
 class Derivatives:
-    """The derivatives at `solved`; None will do for the response of a medium without ions.
+    """The derivatives at what `method` has `solved`; None will do for the response without ions.
 
     With a `tolerance`, any solution is polished to that residual.
     """
 
     def __init__(
-        self, medium: Medium, solved: Solved | None, tolerance: float | None = None
+        self,
+        model: DiscreteModel,
+        method: Method,
+        cavitation: Cavitation | None,
+        solved: Solved | None,
+        tolerance: float | None,
     ) -> None:
-        self._medium = medium
-        method = medium._method
-        self._method = method if isinstance(method, NewtonCG) else NewtonCG(medium._model)
+        self._model, self._cavitation = model, cavitation
+        self._method = method if isinstance(method, NewtonCG) else NewtonCG(model)
         if solved and (tolerance or self._method is not method):
             solved = self._method.solve(
                 solved.phi_sol, solved, Limits(tolerance, DEFAULT_MAX_STEPS)
@@ -39,10 +49,10 @@ class Derivatives:
     def by_centres(self) -> HostArray:
         """The (spheres, 3) gradient with the lattice and phi_sol held."""
         assert self._solved is not None
-        gradient = cavity_gradient(self._medium._model, self._solved.phi)
-        if self._medium._cavitation:
-            gradient += self._medium._cavitation.gradient()
-        return self._medium._sampled.space.to_host(gradient)
+        gradient = cavity_gradient(self._model, self._solved.phi)
+        if self._cavitation:
+            gradient += self._cavitation.gradient()
+        return self._model.sampled.space.to_host(gradient)
 
     def respond(self, changes: Iterable[Array]) -> Iterator[Array]:
         """The first-order change of dG/dphi_sol for each change of phi_sol."""

@@ -8,8 +8,8 @@ eps follows from S. S and lambda are products over the spheres, so dS/dR_A = S d
 """
 
 from nlpbe_core._arrays import Array
-from nlpbe_core.medium.discrete._model import DiscreteModel
-from nlpbe_core.model._cavity import ion_spheres, solvent_spheres
+from nlpbe_core.medium.discrete import DiscreteModel
+from nlpbe_core.model import ion_spheres, solvent_spheres
 
 
 def cavity_gradient(model: DiscreteModel, phi: Array) -> Array:
@@ -22,8 +22,8 @@ def cavity_gradient(model: DiscreteModel, phi: Array) -> Array:
         gradient += xp.stack(
             [s.centre_gradient(by_log_share[s.block] * s.log_slope) for s in spheres]
         )
-    if model.boltzmann:
-        by_log_access = -sampled.volumes * model.boltzmann.ideal_pressure(phi, sampled.access)
+    if model.ion_model:
+        by_log_access = -sampled.volumes * model.ion_model.ideal_pressure(phi, sampled.access)
         gradient += xp.stack(
             [
                 s.centre_gradient(by_log_access[s.block] * (s.log_slope + s.taper_log_slope()))

@@ -4,9 +4,15 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from nlpbe_core._arrays import Array
-from nlpbe_core.grid._stencil import GaussOperator
-from nlpbe_core.medium.discrete._dielectric import Dielectric
-from nlpbe_core.solvers._cg import Operator, Preconditioned, paired
+from nlpbe_core.grid import GaussOperator
+from nlpbe_core.medium.discrete import (
+    Dielectric,
+    DiscreteModel,
+    MultigridCycle,
+    on_host,
+    seven_point_matrix,
+)
+from nlpbe_core.solvers import Operator, Preconditioned, paired
 
 
 class System(NamedTuple):
@@ -44,3 +50,15 @@ class PlainJacobian:
         ions = 0.0 if stiffness is None else self._xp.astype(stiffness, self._xp.float32)
         precondition = paired(lambda phi: self._gauss(phi) + ions * phi, self._preconditioner)
         return System(precondition, rhs, lambda x: x, 0.0)
+
+
+def multigrid_jacobian(model: DiscreteModel) -> PlainJacobian:
+    """J, preconditioned by a V-cycle for J at phi = 0, taken to second order."""
+    space = model.sampled.space
+
+    def matrix() -> object:
+        ions = model.ions(space.full(model.sampled.grid.shape, 0.0))
+        diagonal = space.to_host(ions.stiffness) if ions else 0.0
+        return seven_point_matrix(on_host(space, model.dielectric.gauss.couplings), diagonal)
+
+    return PlainJacobian(model.dielectric, MultigridCycle(space, matrix))

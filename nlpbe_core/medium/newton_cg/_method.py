@@ -14,12 +14,10 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from nlpbe_core._arrays import Array, ArraySpace
-from nlpbe_core.medium.discrete._dielectric import Dielectric
-from nlpbe_core.medium.discrete._model import DiscreteModel, IonState, Limits, Solved
+from nlpbe_core.medium.discrete import Dielectric, DiscreteModel, IonState, Limits, Solved
 from nlpbe_core.medium.newton_cg._jacobian import Jacobian, System
 from nlpbe_core.medium.newton_cg._preconditioner import SpectralJacobian
-from nlpbe_core.solvers._cg import Operator, Preconditioned, conjugate_gradients
-from nlpbe_core.solvers._newton import newton
+from nlpbe_core.solvers import Operator, Preconditioned, conjugate_gradients, newton
 
 _DEFAULT_TOLERANCE = 1e-13
 _RESPONSE_TOLERANCE = 1e-13
@@ -160,15 +158,15 @@ class NewtonCG:
     """
 
     def __init__(self, model: DiscreteModel, jacobian: Jacobian | None = None) -> None:
-        boltzmann = model.boltzmann
+        ion_model = model.ion_model
         self._model = model
         self._operators = Operators(
             model.sampled.space,
             model.dielectric,
             jacobian
-            or SpectralJacobian(model.dielectric, boltzmann.bulk_stiffness if boltzmann else 0.0),
+            or SpectralJacobian(model.dielectric, ion_model.bulk_stiffness if ion_model else 0.0),
             model.ions,
-            is_linear=boltzmann is None or boltzmann.is_linear,
+            is_linear=ion_model is None or ion_model.is_linear,
         )
 
     def solve(self, phi_sol: Array, guess: Solved | None, limits: Limits) -> Solved:

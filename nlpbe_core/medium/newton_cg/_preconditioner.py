@@ -19,14 +19,13 @@ its residuals in double precision, on the whole grid, so the result loses nothin
 
 import functools
 import math
+import weakref
 
 from nlpbe_core._arrays import Array, Block, add_to_block
-from nlpbe_core.grid._grid import whole
-from nlpbe_core.grid._spectral import Modes
-from nlpbe_core.grid._stencil import BlockDifferences, face_block, face_weights
-from nlpbe_core.medium.discrete._dielectric import Dielectric
+from nlpbe_core.grid import BlockDifferences, Modes, face_block, face_weights, whole
+from nlpbe_core.medium.discrete import Dielectric
 from nlpbe_core.medium.newton_cg._jacobian import System
-from nlpbe_core.solvers._cg import Preconditioned
+from nlpbe_core.solvers import Preconditioned
 
 # Found by trial on solutes of 20 to 1,000 atoms. A third more or less costs about a step in ten.
 _BULK_WEIGHT = 1.5
@@ -82,6 +81,11 @@ def _relative(part: slice, outer: slice) -> slice:
     return slice(part.start - outer.start, part.stop - outer.start)
 
 
+# They serve every electrolyte in a dielectric, so they last as long as it does.
+_KEPT: weakref.WeakKeyDictionary[Dielectric, dict[bool, BlockPreconditioner]]
+_KEPT = weakref.WeakKeyDictionary()
+
+
 class SpectralJacobian:
     """The linear equation J x = r, reduced to a block. Outside it, the ions are as in the bulk."""
 
@@ -101,7 +105,7 @@ class SpectralJacobian:
         return 1.0 / (self._dielectric.eps / (4 * math.pi) * waves + self._bulk_stiffness)
 
     def _local(self, everywhere: bool) -> BlockPreconditioner:
-        kept, sampled = self._dielectric.preconditioners, self._sampled
+        kept, sampled = _KEPT.setdefault(self._dielectric, {}), self._sampled
         if everywhere not in kept:
             block = whole(sampled.grid) if everywhere else sampled.surroundings
             kept[everywhere] = BlockPreconditioner(self._dielectric, block)

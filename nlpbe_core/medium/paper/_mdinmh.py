@@ -9,11 +9,9 @@ P is symmetric and never changes, so one multigrid hierarchy serves all steps an
 from typing import NamedTuple
 
 from nlpbe_core._arrays import Array
-from nlpbe_core.medium.discrete._model import DiscreteModel, IonState, Limits, Solved
+from nlpbe_core.medium.discrete import DiscreteModel, IonState, Limits, Solved
 from nlpbe_core.medium.paper._operator import PaperGeometry, PaperMethod
-from nlpbe_core.solvers._cg import Operator
-from nlpbe_core.solvers._defect import defect_correction
-from nlpbe_core.solvers._newton import newton
+from nlpbe_core.solvers import Operator, defect_correction, newton
 
 _DEFAULT_TOLERANCE = 1e-9
 _FORCING = 0.01  # C; p is 1

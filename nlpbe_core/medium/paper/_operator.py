@@ -11,20 +11,27 @@ Fock term its derivative, only to within the discretisation error.
 import math
 
 from nlpbe_core._arrays import Array, Block, add_to_block
-from nlpbe_core.grid._central import first_derivative, with_central_laplacian
-from nlpbe_core.grid._grid import block_around
-from nlpbe_core.grid._spectral import SpectralInverse
-from nlpbe_core.grid._stencil import along, face_weights, outer
-from nlpbe_core.medium.discrete._model import DiscreteModel, IonState, Solved
-from nlpbe_core.medium.discrete._multigrid import (
+from nlpbe_core.grid import (
+    SpectralInverse,
+    along,
+    block_around,
+    face_weights,
+    first_derivative,
+    outer,
+    with_central_laplacian,
+)
+from nlpbe_core.medium.discrete import (
+    DiscreteModel,
+    IonState,
     MultigridCycle,
+    SampledCavity,
+    Solved,
     even_laplacian_matrix,
     on_host,
     seven_point_matrix,
 )
-from nlpbe_core.medium.discrete._sampled import SampledCavity
-from nlpbe_core.model._spheres import REACH
-from nlpbe_core.solvers._cg import Operator
+from nlpbe_core.model import REACH
+from nlpbe_core.solvers import Operator
 
 
 class PaperGeometry:
@@ -37,10 +44,10 @@ class PaperGeometry:
         self.edge, self.share_gradient = _share_gradient(sampled, self.share)
         self._derivatives = [
             self.space.upload(first_derivative(line)[part])
-            for line, part in zip(grid._lines, self.edge, strict=True)
+            for line, part in zip(grid.inner.lines, self.edge, strict=True)
         ]
         # F in an even cell. The outer cells of an open grid count by their effect on phi.
-        step, widths = grid._lines[0].spacing, [line.widths for line in grid._lines]
+        step, widths = grid.inner.spacing, [line.widths for line in grid.inner.lines]
         x, y, z = (self.space.upload(width**-2.0) for width in widths)
         self._weights = 12 * math.pi / step**2 / (x[:, None, None] + (y[:, None] + z))
         self._weights *= outer(self.space, [1 / width for width in widths])
@@ -95,7 +102,7 @@ class PaperMethod:
         self.inverse_eps = 1.0 / (1.0 + (eps - 1) * geometry.share)
         scale = (self.inverse_eps * model.sampled.volumes)[edge] * ((eps - 1) / (4 * math.pi))
         self._slopes = [scale * component for component in geometry.share_gradient]
-        bulk_stiffness = model.boltzmann.bulk_stiffness if model.boltzmann else 0.0
+        bulk_stiffness = model.ion_model.bulk_stiffness if model.ion_model else 0.0
         self.kappa_squared = 4 * math.pi * bulk_stiffness / eps
 
     def edge_charge(self, phi: Array) -> Array:

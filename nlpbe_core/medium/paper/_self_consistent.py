@@ -12,9 +12,9 @@ import math
 
 from nlpbe_core._arrays import Array, add_to_block
 from nlpbe_core.errors import ConvergenceError
-from nlpbe_core.medium.discrete._model import DiscreteModel, Limits, Solved
+from nlpbe_core.medium.discrete import DiscreteModel, Limits, Solved
 from nlpbe_core.medium.paper._operator import PaperGeometry, PaperMethod
-from nlpbe_core.solvers._cg import Operator, conjugate_gradients, paired
+from nlpbe_core.solvers import Operator, conjugate_gradients, paired
 
 _DEFAULT_TOLERANCE = 1e-5
 _ION_WEIGHT = 10.0

@@ -9,27 +9,29 @@ from collections.abc import Callable
 from typing import Any
 
 from pyscf import lib
-from pyscf.solvent import _attach_solvent
 
+from nlpbe_core import _pyscf
 from nlpbe_core.errors import NLPBEWarning
+from nlpbe_core.pbe._upkeep import Attach, catch_up, settle_solvent
 from nlpbe_core.pbe.methods._gradients import check_has_forces
 
-_WRAPPERS = {"CASSCF": _attach_solvent._for_casscf, "CASCI": _attach_solvent._for_casci}
+_WRAPPERS = {"CASSCF": "solvate_casscf", "CASCI": "solvate_casci"}
 
 
-def correlated(name: str) -> Callable[..., Any]:
+def correlated(name: str, attach: Attach) -> Callable[..., Any]:
     """The SCF's method `name`, giving a solvated object.
 
     PySCF's own version looks the solvent up by its class name, and does not know ours.
     """
 
     def method(mf: Any, *args: Any, **kwargs: Any) -> Any:
-        mf._catch_up()
-        mf._settle_solvent()
+        catch_up(mf)
+        settle_solvent(mf)
         gas = getattr(mf.undo_solvent(), name)(*args, **kwargs)
         # PySCF may have converted the SCF object on the way, to an unrestricted one for instance.
-        gas._scf = mf._attach(gas._scf, mf.with_solvent)
-        solvated = _WRAPPERS.get(name, _attach_solvent._for_post_scf)(gas, mf.with_solvent)
+        gas._scf = attach(gas._scf, mf.with_solvent)
+        wrap = getattr(_pyscf, _WRAPPERS.get(name, "solvate_post_scf"))
+        solvated = wrap(gas, mf.with_solvent)
         if name == "CASSCF":
             return solvated
         return lib.set_class(

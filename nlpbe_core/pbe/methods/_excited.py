@@ -8,10 +8,11 @@ from collections.abc import Callable
 from typing import Any
 
 from pyscf import lib
-from pyscf.solvent._attach_solvent import TDSCFWithSolvent
 
+from nlpbe_core._pyscf import TDSCFWithSolvent
 from nlpbe_core.errors import UnsupportedError
-from nlpbe_core.pbe._guard import refusal
+from nlpbe_core.pbe._refusal import refusal
+from nlpbe_core.pbe._upkeep import catch_up, settle_solvent, solvent_at
 
 
 def excited_states(name: str) -> Callable[..., Any]:
@@ -21,7 +22,7 @@ def excited_states(name: str) -> Callable[..., Any]:
         # PySCF's solvents take the flag first, and its gas-phase methods the frozen orbitals.
         if isinstance(frozen, bool):
             frozen, equilibrium_solvation = None, frozen
-        mf._catch_up()
+        catch_up(mf)
         make = getattr(mf.undo_solvent().remove_soscf(), name, None)
         if not callable(make):
             raise UnsupportedError(
@@ -30,11 +31,11 @@ def excited_states(name: str) -> Callable[..., Any]:
             )
         gas = make(frozen)
         gas._scf = mf
-        solvent = mf._solvent_at(mf.mol).copy()
+        solvent = solvent_at(mf, mf.mol).copy()
         td = SolvatedTD(gas, solvent)
         td.equilibrium_solvation = equilibrium_solvation
         if not equilibrium_solvation:
-            solvent._make_optical()
+            solvent.inner.make_optical()
         return lib.set_class(
             td, (SolvatedTD, type(gas)), type(solvent).__name__ + type(gas).__name__
         )
@@ -49,10 +50,10 @@ class SolvatedTD(TDSCFWithSolvent):
     def gen_response(self, *args: Any, **kwargs: Any) -> Any:
         """The response of the gas-phase method and of the solvent."""
         if self.equilibrium_solvation:
-            self._scf._settle_solvent()
+            settle_solvent(self._scf)
         else:
             self.with_solvent.mol = self._scf.mol
-            self.with_solvent._make_optical()
+            self.with_solvent.inner.make_optical()
         return super().gen_response(*args, **kwargs)
 
     nuc_grad_method = Gradients = refusal(

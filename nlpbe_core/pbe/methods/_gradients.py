@@ -4,11 +4,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 from pyscf import lib
-from pyscf.solvent._attach_solvent import _Solvation
 
 from nlpbe_core._arrays import HostArray
+from nlpbe_core._pyscf import Solvation
 from nlpbe_core.errors import UnsupportedError
 from nlpbe_core.pbe._forces import check_differentiable
+from nlpbe_core.pbe._upkeep import catch_up, solvent_at
 
 
 def solvated_gradients(mf: Any) -> Any:
@@ -31,7 +32,7 @@ def check_has_forces(solvent: Any) -> None:
     check_differentiable(solvent.potential)
 
 
-class SolvatedGradients(_Solvation):
+class SolvatedGradients(Solvation):
     """The solvent enters with the electronic part, so `atmlst` and symmetry apply to it too."""
 
     _keys: ClassVar[set[str]] = {"de_solvent"}
@@ -47,7 +48,7 @@ class SolvatedGradients(_Solvation):
     def kernel(self, *args: Any, **kwargs: Any) -> HostArray:
         """The gradient, of the orbitals given or else of an SCF that is up to date."""
         if not args and "mo_coeff" not in kwargs:
-            self.base._catch_up()
+            catch_up(self.base)
         return super().kernel(*args, **kwargs)
 
     def grad_elec(
@@ -57,7 +58,7 @@ class SolvatedGradients(_Solvation):
         mf = self.base
         check_has_forces(mf.with_solvent)
         solute = super().grad_elec(mo_energy, mo_coeff, mo_occ, atmlst)
-        solvent = mf._solvent_at(mf.mol).grad(mf.make_rdm1(mo_coeff, mo_occ))
+        solvent = solvent_at(mf, mf.mol).grad(mf.make_rdm1(mo_coeff, mo_occ))
         self.de_solvent = solvent if atmlst is None else solvent[np.asarray(atmlst)]
         return solute + self.de_solvent
 

@@ -15,6 +15,7 @@ from nlpbe_core import _checks
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.errors import ConvergenceError
 from nlpbe_core.pbe._setup import NEARBY
+from nlpbe_core.pbe._upkeep import Attach, catch_up, solvent_at
 from nlpbe_core.pbe.methods._gradients import check_has_forces
 
 # An error in the orbitals enters a gradient at first order, and is then divided by the step.
@@ -34,9 +35,9 @@ class Hessian(lib.StreamObject):
 
     _keys: ClassVar[set[str]] = {"mol", "base", "atmlst", "de", "step", "grid_response"}
 
-    def __init__(self, mf: Any) -> None:
+    def __init__(self, mf: Any, attach: Attach) -> None:
         check_has_forces(mf.with_solvent)
-        self.base, self.mol = mf, mf.mol
+        self.base, self.mol, self._attach = mf, mf.mol, attach
         self.verbose, self.stdout = mf.verbose, mf.stdout
         self.step = 5e-3
         self.grid_response = True
@@ -49,7 +50,7 @@ class Hessian(lib.StreamObject):
         if atmlst is not None:
             self.atmlst = atmlst
         atoms = list(range(self.base.mol.natm) if self.atmlst is None else self.atmlst)
-        self.base._catch_up()
+        catch_up(self.base)
         worker, density = self._worker(), self.base.make_rdm1()
         hessian = np.empty((len(atoms), len(atoms), 3, 3))
         for row, atom in enumerate(atoms):
@@ -69,7 +70,9 @@ class Hessian(lib.StreamObject):
     def _worker(self) -> Any:
         """A copy of the SCF that can be moved without touching the original."""
         mf = self.base
-        solvent = mf._solvent_at(mf.mol)._holding_grid()
+        setup = solvent_at(mf, mf.mol).inner.setup()
+        solvent = mf.with_solvent.copy()
+        solvent.inner.hold_grid(setup)
         worker = mf.undo_solvent().remove_soscf().copy()
         if mf.mol.symmetry:
             worker = _without_symmetry(worker)
@@ -81,7 +84,7 @@ class Hessian(lib.StreamObject):
         worker.conv_tol = min(mf.conv_tol, 1e-10)
         worker.conv_tol_grad = min(mf.conv_tol_grad or 1, _ORBITAL_GRADIENT_TOLERANCE)
         worker.max_cycle = max(mf.max_cycle, 100)
-        return mf._attach(worker, solvent)
+        return self._attach(worker, solvent)
 
     def _gradient(self, worker: Any, shift: HostArray, guess: HostArray) -> HostArray:
         mol = self.base.mol.copy()

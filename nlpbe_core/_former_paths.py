@@ -1,0 +1,30 @@
+"""The modules in which released versions defined public names. Users' pickles still name them."""
+
+import importlib
+import sys
+import types
+from typing import Any
+
+# Former module: the name that it defined, and the public module that exports the name.
+_MOVED = {
+    "nlpbe_core.io._molden": ("read_molden", "nlpbe_core.io"),
+    "nlpbe_core.jobs._scan": ("scan", "nlpbe_core.jobs"),
+    "nlpbe_core.jobs._scan_table": ("ScanRow", "nlpbe_core.jobs"),
+    "nlpbe_core.potential._point_charges": ("solve_point_charges", "nlpbe_core"),
+}
+
+
+class _FormerModule(types.ModuleType):
+    """Imports nothing until a pickle asks for its name."""
+
+    def __getattr__(self, name: str) -> Any:
+        moved, home = _MOVED.get(self.__name__, (None, ""))
+        if name != moved:
+            raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(home), name)
+
+
+def register() -> None:
+    """Make the former paths importable."""
+    for path in ("nlpbe_core.potential", *_MOVED):
+        sys.modules.setdefault(path, _FormerModule(path))

@@ -1,0 +1,91 @@
+"""A medium as the other packages use it: its model on the grid, and the method that solves it."""
+
+import copy
+
+from nlpbe_core._arrays import Array, ArraySpace
+from nlpbe_core.grid import Grid
+from nlpbe_core.medium._methods import make_method
+from nlpbe_core.medium.discrete import (
+    Cavitation,
+    Dielectric,
+    DiscreteModel,
+    Limits,
+    Method,
+    SampledCavity,
+    Solved,
+)
+from nlpbe_core.medium.newton_cg import Derivatives
+from nlpbe_core.model import Cavity, Electrolyte, ion_model_for
+
+
+class Equations:
+    """`Medium.inner`. It takes checked values, warns of nothing, and never changes once made."""
+
+    def __init__(
+        self,
+        sampled: SampledCavity,
+        eps: float,
+        electrolyte: Electrolyte,
+        cavitation: Cavitation | None,
+        solver: str,
+        preconditioner: str | None,
+    ) -> None:
+        self.space: ArraySpace = sampled.space
+        self.grid: Grid = sampled.grid
+        self.cavity: Cavity = sampled.cavity
+        self._cavitation, self._solver, self._preconditioner = cavitation, solver, preconditioner
+        self._assemble(Dielectric(sampled, eps), electrolyte, None)
+
+    @property
+    def eps(self) -> float:
+        """The bulk permittivity."""
+        return self.model.dielectric.eps
+
+    def replace(self, eps: float, electrolyte: Electrolyte) -> "Equations":
+        """Those of another solution around the same cavity, sharing all that still holds."""
+        other: Equations = copy.copy(self)
+        model = self.model
+        dielectric = model.dielectric if eps == self.eps else Dielectric(model.sampled, eps)
+        if dielectric is not model.dielectric or electrolyte != self.electrolyte:
+            other._assemble(dielectric, electrolyte, self._method)
+        return other
+
+    def shares_arrays_with(self, other: "Equations") -> bool:
+        """Whether a field of `other` can stand for one of these."""
+        ours, theirs = self.space, other.space
+        same_arrays = ours.xp is theirs.xp and ours.device == theirs.device
+        return same_arrays and other.grid.shape == self.grid.shape
+
+    def solve(self, phi_sol: Array, start: Solved | None, limits: Limits) -> Solved:
+        """Solve for the potential, or raise `ConvergenceError`."""
+        return self._method.solve(phi_sol, start, limits)
+
+    def terms(self, solved: Solved) -> dict[str, float]:
+        """The parts of the energy: the electrostatic ones, then area and volume."""
+        return solved.terms | (self._cavitation.terms if self._cavitation else {})
+
+    def potential_derivative(self, solved: Solved) -> Array:
+        """dG/dphi_sol at each point."""
+        return self._method.potential_derivative(solved)
+
+    def polarisation_density(self, solved: Solved) -> Array:
+        """rho_pol at each point."""
+        return self._method.polarisation_density(solved)
+
+    def ion_density(self, solved: Solved) -> Array:
+        """rho_ions at each point."""
+        if self.model.ion_model is None:
+            return self.space.full(self.grid.shape, 0.0)
+        return self.model.ion_model.terms(solved.phi, self.model.sampled.access).density
+
+    def derivatives(self, solved: Solved | None, tolerance: float | None = None) -> Derivatives:
+        """The forces and the response at `solved`, polished to `tolerance` if one is given."""
+        return Derivatives(self.model, self._method, self._cavitation, solved, tolerance)
+
+    def _assemble(
+        self, dielectric: Dielectric, electrolyte: Electrolyte, previous: Method | None
+    ) -> None:
+        self.electrolyte = electrolyte
+        ion_model = ion_model_for(self.space.xp, electrolyte)
+        self.model = DiscreteModel(dielectric.sampled, dielectric, ion_model)
+        self._method = make_method(self.model, self._solver, self._preconditioner, previous)

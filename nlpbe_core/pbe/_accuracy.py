@@ -1,0 +1,23 @@
+"""How tightly to solve inside an SCF: no more than its next cycle can use."""
+
+from nlpbe_core.medium import Limits
+
+# A cycle solves for the change since the last one to this share of its residual. The error then
+# shrinks with the SCF's own, and early cycles do not pay for digits that they discard.
+_REDUCTION = 1e-3
+
+
+class RunningSCF:
+    """An SCF that ends at the orbital gradient `gradient_tolerance`, and its solves so far."""
+
+    def __init__(self, gradient_tolerance: float) -> None:
+        # The Fock term's error is about the root of the residual.
+        self._ceiling = max((0.1 * gradient_tolerance) ** 2, 1e-22)
+        self.solves = 0
+
+    def next_limits(self, limits: Limits) -> Limits:
+        """The user's `limits`, as they apply to the next solve."""
+        self.solves += 1
+        # The first density may be the converged one, which an inexact solve would spoil.
+        reduction = _REDUCTION if self.solves > 1 else 0.0
+        return limits._replace(reduction=reduction, ceiling=self._ceiling)

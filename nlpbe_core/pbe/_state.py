@@ -1,0 +1,136 @@
+"""What a solvent remembers between calls, and the solve that brings it up to date."""
+
+import contextlib
+import sys
+import time
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from pyscf.lib import logger
+
+from nlpbe_core import _checks
+from nlpbe_core._arrays import HostArray
+from nlpbe_core._settings import Settings
+from nlpbe_core.errors import NLPBEWarning
+from nlpbe_core.fit import Solute, fingerprint
+from nlpbe_core.medium import Limits, Solution, solve_equations, with_solute
+from nlpbe_core.pbe._accuracy import RunningSCF
+from nlpbe_core.pbe._doubts import doubts_about
+from nlpbe_core.pbe._options import Options
+from nlpbe_core.pbe._setup import HeldGrid, Setup, check_geometry
+
+
+class SolvedFor(NamedTuple):
+    """The molecule and the total density of a solve."""
+
+    solute: Solute
+    density: HostArray
+
+
+class SolventState:
+    """`NLPBE.inner`. Its attributes are rebound, never changed, so a shallow copy is independent.
+
+    Attributes:
+        last_setup: what `setup()` last returned, unless it was freed since.
+        solved_for: what `result` is the solution for.
+        expects_whole_density: whether to doubt a density that does not give the molecule's charge.
+    """
+
+    def __init__(self) -> None:
+        self.mol: Any = None
+        self.max_memory: Any = None
+        self.stdout: Any = sys.stdout
+        self.verbose = 0
+        self.options = Options()
+        self.last_setup: Setup | None = None
+        self.result: Solution | None = None
+        self.solved_for: SolvedFor | None = None
+        self.running_scf: RunningSCF | None = None
+        self.expects_whole_density = True
+        self._solute: Solute | None = None
+        self._held_grid: HeldGrid | None = None
+
+    def replace_options(self, given: Mapping[str, Any]) -> None:
+        """Take these in place of all that were set. The set-up is kept where it holds."""
+        Settings.from_options(given)
+        self.options = Options(dict(given), self.options.is_optical)
+
+    def make_optical(self) -> None:
+        """Keep only the solvent's electrons."""
+        self.options = self.options.optical()
+
+    def solute(self) -> Solute:
+        """One snapshot for each geometry, since it keeps the overlap integrals."""
+        if self._solute is None or self._solute.key != fingerprint(self.mol):
+            self._solute = Solute(self.mol)
+        return self._solute
+
+    def check_geometry(self) -> None:
+        """Raise now what a set-up would raise of radii, box and fitting set."""
+        settings = self.options.settings()
+        check_geometry(self.solute(), settings, self.max_memory)
+
+    def setup(self, with_df: Any = None) -> Setup:
+        """The set-up for the molecule and the options as they are now."""
+        settings, solute = self.options.settings(), self.solute()
+        if self.last_setup and self.last_setup.solute.key != solute.key:
+            self.last_setup = None  # frees the old integrals before the new ones are made
+        if self.last_setup is None or self.last_setup.settings != settings:
+            max_memory = _checks.number("max_memory", self.max_memory, at_least=0)
+            clock = logger.process_clock(), logger.perf_counter()
+            held = self._held_grid
+            held = held if held and held.serves(solute, settings) else None
+            setup = Setup.build(solute, settings, max_memory, with_df, self.last_setup, held)
+            self.last_setup, self._held_grid = setup, held or setup.held_grid()
+            logger.info(self, "NLPBE grid: %s", ascii(setup.medium.grid))
+            logger.timer(self, "NLPBE set-up", *clock)
+        return self.last_setup
+
+    def free_setup(self) -> None:
+        """Let go of the fields and the integrals. The grid's layout stays, for small moves."""
+        self.last_setup = self._solute = None
+
+    def hold_grid(self, setup: Setup) -> None:
+        """Keep the grid of `setup` for the geometries around its own."""
+        self._held_grid = setup.held_grid()
+
+    def solve(self, density: HostArray) -> Solution:
+        """Solve for a total density, starting from the last result."""
+        started = time.perf_counter()
+        setup = self.setup()
+        built = time.perf_counter()
+        potential = setup.potential.of_solute(density)
+        timings = {"build": built - started, "potential": time.perf_counter() - built}
+        limits = Limits(setup.settings.solver_tol, setup.settings.solver_max_steps)
+        if self.running_scf:
+            limits = self.running_scf.next_limits(limits)
+        solution = solve_equations(setup.medium.inner, potential.smoothed, self.result, limits)
+        self.result = with_solute(solution, potential.true, timings)
+        self.solved_for = SolvedFor(setup.solute, density)
+        return self.result
+
+    @contextlib.contextmanager
+    def following_scf(self, gradient_tolerance: float) -> Iterator[None]:
+        """Within, solves are only as tight as the SCF needs, and only the last is warned of."""
+        scf = self.running_scf = RunningSCF(gradient_tolerance)
+        try:
+            yield
+        finally:
+            self.running_scf = None
+        if scf.solves:
+            self.warn_of_doubts()
+
+    def doubts(self) -> list[str]:
+        """Reasons to distrust the last solve."""
+        if self.result is None or self.solved_for is None:
+            return []
+        is_whole = self.expects_whole_density
+        return doubts_about(self.result, *self.solved_for, self.options, is_whole=is_whole)
+
+    def warn_of_doubts(self) -> None:
+        """Warn of each, also in a log file."""
+        for doubt in self.doubts():
+            warnings.warn(doubt, NLPBEWarning, stacklevel=3)
+            if self.verbose >= logger.WARN and self.stdout not in (sys.stdout, sys.stderr):
+                self.stdout.write(f"\nWARN: {doubt}\n")

@@ -1,0 +1,63 @@
+"""Keeping an SCF object and its solvent in step, before anything is built on them."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from nlpbe_core.errors import InputError
+from nlpbe_core.fit import fingerprint
+from nlpbe_core.pbe._nlpbe import NLPBE
+
+Attach: TypeAlias = Callable[[Any, NLPBE], Any]
+"""From an SCF object to a copy with the solvent, in place of any that it had."""
+
+# Our note on the SCF object, which its copies inherit: the solvent's options when it last ran.
+_SOLVED_IN = "_solved_in"
+
+
+def solvent_at(mf: Any, mol: Any) -> NLPBE:
+    """The solvent, moved to `mol`. Scanners and copies share it, and leave it elsewhere."""
+    solvent: NLPBE = mf.with_solvent
+    solvent.mol = mol
+    if solvent.frozen and getattr(solvent.v, "shape", None) != (mol.nao_nr(),) * 2:
+        raise InputError(
+            "The solvent is frozen, but has no potential for this molecule. "
+            "Freeze it with pbe_for_scf(mf, solvent, dm=dm), or set frozen=False."
+        )
+    solved_for = solvent.inner.solved_for
+    if solvent.frozen and solved_for and solved_for.solute.key != fingerprint(mol):
+        raise InputError(
+            "The solvent was frozen at another geometry, where its potential belongs. "
+            "Set frozen=False, or freeze it again with a density for this geometry."
+        )
+    return solvent
+
+
+def settle_solvent(mf: Any) -> None:
+    """Bring the solvent to this SCF's density, from wherever other calls have left it."""
+    solvent = solvent_at(mf, mf.mol)
+    if not solvent.frozen:
+        solvent.e, solvent.v = solvent.kernel(mf.make_rdm1())
+
+
+def catch_up(mf: Any) -> None:
+    """Run the SCF if it has no orbitals, or those of the gas phase or of other options."""
+    if mf.mo_coeff is None or vars(mf).get(_SOLVED_IN) != mf.with_solvent.inner.options.model_key():
+        mf.run()
+
+
+def note_solved(mf: Any) -> None:
+    """Record that the orbitals belong to the solvent as it is now."""
+    setattr(mf, _SOLVED_IN, mf.with_solvent.inner.options.model_key())
+
+
+def attach_afresh(attach: Attach, mf: Any, solvent: NLPBE) -> Any:
+    """Attach a solvent that `mf` has not run in. Any orbitals are a first guess, no more."""
+    if fingerprint(solvent.mol) != fingerprint(mf.mol):
+        raise InputError(
+            "The SCF object and the solvent were made for different molecules or geometries. "
+            "Make both from the same Mole, or call solvent.reset(mf.mol)."
+        )
+    solvated = attach(mf, solvent)
+    solvated.converged = False
+    setattr(solvated, _SOLVED_IN, None)
+    return solvated
