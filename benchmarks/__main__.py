@@ -33,7 +33,6 @@ def main() -> None:
         default=os.environ.get("NLPBE_MOLECULES_DIR"),
         help="a folder with vitamin_c.molden, and vitamin_c, tamoxifen, taxol and valinomycin.xyz",
     )
-    parser.add_argument("--rival", type=Path, help="a Python file with a class Solvent(mol, cb=)")
     parser.add_argument(
         "--pqr", type=Path, action="append", default=[], help="a solute of your own for apbs"
     )
@@ -46,7 +45,7 @@ def main() -> None:
     for name in flags.sections or SECTIONS:
         print(f"\n== {name}", flush=True)
         try:
-            SECTIONS[name](report, Inputs(flags.molecules, flags.rival, flags.backend, flags.pqr))
+            SECTIONS[name](report, Inputs(flags.molecules, flags.backend, flags.pqr))
         except MissingInputError as error:
             print(f"Left out: {error}.")
     report.summary()

@@ -82,9 +82,9 @@ def against_apbs(report: Report, inputs: Inputs) -> None:
                 for entry, seconds in zip(entries, np.median(turns, axis=0), strict=True)
             ]
             speed = f"{ratio:.1f} ({low:.1f} to {high:.1f})"
-            rows.append([count, label, *cells, speed, "at least 5"])
+            rows.append([count, label, *cells, speed])
     header = ["atoms", "tolerances", "nlpbe: time, error", "APBS: time, error"]
-    report.table("apbs", [*header, "times faster (quartiles)", "target"], rows)
+    report.table("apbs", [*header, "times faster (quartiles)"], rows)
 
 
 def _entries(

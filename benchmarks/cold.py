@@ -1,15 +1,12 @@
 """One density of vitamin C in def2-TZVPPD, from nothing to the Fock term."""
 
-import contextlib
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.common import (
-    SALT,
     Inputs,
-    MissingInputError,
     cold_solve,
     free_three_centre_integrals,
     kcal,
@@ -43,7 +40,7 @@ class Side(NamedTuple):
 
 
 def cold_start(report: Report, inputs: Inputs) -> None:
-    """Against the paper's method and a one-file version of ours. All get their integrals free."""
+    """Against the paper's method. Both get their integrals free."""
     mol, dm = inputs.vitamin_c()
     with free_three_centre_integrals() as tensors:
         limit = kcal(cold_solve(mol, dm, inputs.backend, **_FINE).result.energy)
@@ -65,7 +62,7 @@ def cold_start(report: Report, inputs: Inputs) -> None:
             cells = [
                 f"{t:.2f} s, {s.energy - limit:+.4f}" for t, s in zip(times, sides, strict=True)
             ]
-            return [name, *cells, f"{ratio:.1f}", f"at least {target:g}"]
+            return [name, *cells, f"{ratio:.1f}"]
 
         before = ours()
         with (
@@ -81,14 +78,8 @@ def cold_start(report: Report, inputs: Inputs) -> None:
             row("the paper's method", [before, after], baseline, 100),
             row("the same, contractions left out too", [before, after], baseline, 100, fit=False),
         ]
-        with contextlib.suppress(MissingInputError):
-            rival = inputs.rival_solvent()
-            rival(mol, cb=SALT)
-            seconds, (energy, _) = timed(lambda: rival(mol, cb=SALT).kernel(dm), 3)
-            plain = Side(seconds, kcal(energy), 0.0)
-            rows.append(row("a plain NumPy version", [after, ours()], plain, 2.5))
         tensors.clear()
-    header = ["against", "nlpbe: time, error", "the other: time, error", "times faster", "target"]
+    header = ["against", "nlpbe: time, error", "the other: time, error", "times faster"]
     report.table("cold", header, rows)
 
     integrals = math.prod(result.grid.shape) * functions
@@ -145,7 +136,5 @@ def gradient(report: Report, inputs: Inputs) -> None:
         report.require(
             f"{basis}: a gradient takes {forces / cold:.2f} cold starts", forces <= 2 * cold
         )
-        rows.append(
-            [basis, f"{forces:.2f} s", f"{cold:.2f} s", f"{forces / cold:.2f}", "at most 2"]
-        )
-    report.table("gradient", ["basis", "`grad`", "`build` and `kernel`", "ratio", "target"], rows)
+        rows.append([basis, f"{forces:.2f} s", f"{cold:.2f} s", f"{forces / cold:.2f}"])
+    report.table("gradient", ["basis", "`grad`", "`build` and `kernel`", "ratio"], rows)

@@ -4,7 +4,6 @@ import contextlib
 import ctypes
 import dataclasses
 import gc
-import importlib.util
 import multiprocessing
 import statistics
 import time
@@ -33,7 +32,6 @@ class Inputs:
     """Without a folder of molecules, 4-nitroaniline stands in for vitamin C."""
 
     molecules: Path | None
-    rival: Path | None
     backend: str
     pqr: Sequence[Path]
 
@@ -62,15 +60,6 @@ class Inputs:
             mol = self.molecule("vitamin_c", "def2-tzvppd")
             return mol, rough_density(mol)
         return source.mol.set(max_memory=MAX_MEMORY_MB), source.dm
-
-    def rival_solvent(self) -> Any:
-        """The class `Solvent` of a one-file implementation to compare with."""
-        if self.rival is None:
-            raise MissingInputError("--rival names no file")
-        spec = importlib.util.spec_from_file_location("rival", self.rival)
-        module = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(module)
-        return module.Solvent
 
 
 def rough_density(mol: Any) -> Any:

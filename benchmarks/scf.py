@@ -8,6 +8,7 @@ from typing import Any
 from benchmarks.common import SALT, Inputs, forget_tables, stopwatch, timed
 from benchmarks.turns import timed_in_turns
 from nlpbe_core.pbe import NLPBE, pbe_for_scf
+from nlpbe_core.pbe._state import SolventState
 from validation.report import Report
 
 
@@ -39,7 +40,7 @@ def _compare(report: Report, inputs: Inputs, basis: str, allowed: float, rounds:
     cycles, gradients, shares = {}, {}, []
     for media in groups:
         forget_tables()
-        with stopwatch((NLPBE, "kernel"), (NLPBE, "_current_setup")) as own:
+        with stopwatch((NLPBE, "kernel"), (SolventState, "setup")) as own:
             finished = timed_in_turns([functools.partial(run, medium) for medium in media])
         for medium, (taken, mf) in zip(media, finished, strict=True):
             print(f"{medium}: {taken:.1f} s", flush=True)
@@ -53,7 +54,7 @@ def _compare(report: Report, inputs: Inputs, basis: str, allowed: float, rounds:
     report.require(f"{basis}: the SCF takes {ratio:.3f} times the gas phase's", ratio <= allowed)
     report.require(f"{basis}: the SCF is faster than C-PCM's", mean["nlpbe"] < mean["C-PCM"])
     report.require(f"{basis}: so is the gradient", gradients["nlpbe"] < gradients["C-PCM"])
-    notes = {"nlpbe": f" (at most {allowed}); {statistics.mean(shares):.1%} is spent in nlpbe"}
+    notes = {"nlpbe": f"; {statistics.mean(shares):.1%} is spent in nlpbe"}
     rows = [
         [
             medium,

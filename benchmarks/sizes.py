@@ -37,9 +37,9 @@ def ten_times_the_points(report: Report, inputs: Inputs) -> None:
     report.require(f"{more:.1f} times the points take {larger:.1f} times the memory", larger <= 11)
     report.require(f"vitamin C takes {memory:.0f} MB beyond its integrals", memory <= 300)
     rows = [
-        ["usual", f"{points:,}", f"{seconds:.2f} s", f"{memory:.0f} MB (target: at most 300)"],
+        ["usual", f"{points:,}", f"{seconds:.2f} s", f"{memory:.0f} MB"],
         ["fine", f"{fine[0]:,}", f"{fine[1]:.2f} s", f"{fine[2]:.0f} MB"],
-        ["ratio", f"{more:.1f}", f"{slower:.1f} (at most 14)", f"{larger:.1f} (at most 11)"],
+        ["ratio", f"{more:.1f}", f"{slower:.1f}", f"{larger:.1f}"],
     ]
     report.table("points", ["grid", "points", "time", "peak memory"], rows)
 
@@ -69,7 +69,7 @@ def larger_molecules(report: Report, inputs: Inputs) -> None:
     atoms, _, grid, fit, _ = np.transpose(results)
     power = math.log(grid[-1] / grid[0]) / math.log(atoms[-1] / atoms[0])
     report.require(f"the grid side grows as atoms^{power:.2f}", power <= 1.5)
-    rows.append(["power of the atoms", "", "", f"{power:.2f} (at most 1.5)", "", ""])
+    rows.append(["power of the atoms", "", "", f"{power:.2f}", "", ""])
     header = ["solute", "atoms", "points", "grid side", "integrals", "peak of the process"]
     report.table("atoms", header, rows)
 

@@ -32,7 +32,5 @@ def imports(report: Report, _: Inputs) -> None:
     pyscf, rows = medians.pop("import pyscf"), []
     for name, own in medians.items():
         report.require(f"{name} takes {own / pyscf:.2f} of import pyscf", own < pyscf / 2)
-        rows.append(
-            [f"`{name}`", f"{own:.3f} s", f"{pyscf:.3f} s", f"{own / pyscf:.2f}", "below 0.5"]
-        )
-    report.table("startup", ["command", "time", "`import pyscf`", "ratio", "target"], rows)
+        rows.append([f"`{name}`", f"{own:.3f} s", f"{pyscf:.3f} s", f"{own / pyscf:.2f}"])
+    report.table("startup", ["command", "time", "`import pyscf`", "ratio"], rows)

@@ -65,8 +65,7 @@ def self_consistent(report: Report) -> None:
         theirs, share = kcal(again.scf_summary["e_solvent"]), 0.02 if "probe" in options else 0.01
         report.close(f"{case}, mdinmh against the paper", theirs, paper, share * abs(paper))
         mf.with_solvent.reset()
-        cells = [f"{a:.3f} ({b:.3f})" for a, b in zip(ours, references, strict=True)]
-        rows.append([case, *cells, theirs, f"{paper:.2f}"])
+        rows.append([case, *ours, theirs, f"{paper:.2f}"])
     header = ["medium", "frozen", "dG", "`e_solvent`", "`e_solvent`, mdinmh", "paper"]
     report.table("self-consistent", header, rows)
 

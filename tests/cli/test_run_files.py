@@ -18,7 +18,7 @@ from nlpbe_core.io._plots import Slice
 from nlpbe_core.pbe import NLPBE
 from nlpbe_core.units import KCAL_PER_HARTREE
 from tests.cli.support import EXAMPLES, pqr_file, run, run_json
-from tests.io.molden_writer import Style, in_file_basis, scf_text, solved
+from tests.io.molden.writer import Style, in_file_basis, scf_text, solved
 
 ION = (0, 0, 0, -1, 1.75)
 

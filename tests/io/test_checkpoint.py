@@ -9,7 +9,7 @@ from pyscf import scf
 from nlpbe_core import InputError
 from nlpbe_core.io import read_checkpoint
 from nlpbe_core.io._formats import detect_format
-from tests.io.molden_writer import assert_same_density, solved, total_density
+from tests.io.molden.writer import assert_same_density, solved, total_density
 
 CALCULATIONS = {
     "restricted": lambda: solved(basis="aug-cc-pvdz"),

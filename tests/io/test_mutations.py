@@ -10,7 +10,7 @@ from hypothesis import given, settings, strategies as st
 from nlpbe_core import InputError
 from nlpbe_core.io import read_checkpoint, read_molden, read_pqr, read_xyz
 from nlpbe_core.io._formats import detect_format
-from tests.io.molden_writer import Style, scf_text, solved
+from tests.io.molden.writer import Style, scf_text, solved
 from tests.io.samples import PQR, XYZ
 from tests.io.test_checkpoint import dump, edit_molecule
 

@@ -13,7 +13,7 @@ from nlpbe_core import InputError
 from nlpbe_core.io import read_checkpoint, read_molden, read_pqr, read_xyz
 from nlpbe_core.io._formats import detect_format
 from nlpbe_core.io._text import atomic_write, parse_number, read_text
-from tests.io.molden_writer import Style, scf_text, solved
+from tests.io.molden.writer import Style, scf_text, solved
 from tests.io.samples import POSITIONS, PQR, PQR_TABLE, XYZ
 
 WIDE = ["utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]

@@ -14,7 +14,7 @@ from nlpbe_core.medium.discrete._sampled import SampledCavity
 from nlpbe_core.pbe import NLPBE, _setup, pbe_for_scf
 from nlpbe_core.units import KCAL_PER_HARTREE
 from tests.cli.support import EXAMPLES, run, xyz_file
-from tests.io.molden_writer import scf_text, solved
+from tests.io.molden.writer import scf_text, solved
 from tests.molecules import molecule
 
 CURVE = {"cb": [0, 0.01, 1]}

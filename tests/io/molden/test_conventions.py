@@ -12,7 +12,7 @@ from pyscf.tools import molden as pyscf_molden
 
 from nlpbe_core import InputError
 from nlpbe_core.io import read_molden
-from tests.io.molden_writer import (
+from tests.io.molden.writer import (
     STANDARD,
     WATER,
     Style,
