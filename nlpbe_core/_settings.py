@@ -10,6 +10,16 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 from nlpbe_core import _checks
+from nlpbe_core._presets import (
+    CAVITIES,
+    CAVITY_RADII,
+    brine_of,
+    check_calibrated,
+    check_soft_sphere,
+    default_spacing,
+    preset_value,
+    salt_of,
+)
 from nlpbe_core._solvents import named_solvent
 from nlpbe_core.backend import Backend, get_backend
 from nlpbe_core.errors import InputError
@@ -25,41 +35,29 @@ from nlpbe_core.medium import (
     memory_needed,
 )
 from nlpbe_core.model import (
-    BONDI_RADII,
     DEFAULT_DELTA,
     DEFAULT_ION_RADIUS,
     DEFAULT_STERN,
     DEFAULT_TEMPERATURE,
-    UFF_RADII,
+    MODELS,
+    PAPER,
+    Brine,
     Cavity,
     Electrolyte,
     Ion,
+    Parameters,
     atomic_radii,
     checked_ions,
     checked_overrides,
+    model_name,
+    named_ions,
+    parameters_named,
 )
 from nlpbe_core.solutes import POTENTIALS
-from nlpbe_core.units import BOHR
 
 # PySCF treats max_memory as advice, and people set it low to force direct algorithms. A grid
 # smaller than this is therefore never refused on its account.
 _ALWAYS_ALLOWED_MB = 500
-
-# The soft-sphere values are those for water of Fisicaro et al., JCTC 13, 3829 (2017).
-_PRESETS: dict[str, dict[str, float]] = {
-    "sas": {},
-    "soft-sphere": {
-        "probe": 0.0,
-        "radii_scale": 1.12,
-        "delta": 0.5 * BOHR,
-        "surface_tension": 50.0,
-        "pressure": -0.35,
-    },
-}
-_RADII = {"sas": BONDI_RADII, "soft-sphere": UFF_RADII}
-
-SET_BY_SOLVENT = ("eps", "eps_optical")
-PRESET_OPTIONS = {*SET_BY_SOLVENT, *(name for preset in _PRESETS.values() for name in preset)}
 
 
 class UnknownOptionError(InputError, TypeError):
@@ -87,8 +85,17 @@ def _choice(default: str | None, meaning: str, *known: str) -> Any:
     return _option(default, meaning, check, metavar="|".join(known))
 
 
+def _is_liquid_water(eps: float) -> bool:
+    return 55 <= eps <= 88
+
+
 def _checked_backend(_: str, backend: str | Backend) -> Backend:
     return get_backend(backend)
+
+
+def _checked_salt(_: str, salt: Any) -> str:
+    named_ions(salt)
+    return salt.strip()
 
 
 def _checked_auxbasis(name: str, basis: Any) -> Any:
@@ -101,7 +108,19 @@ def _checked_auxbasis(name: str, basis: Any) -> Any:
 class Settings:
     """Checked values of all options, in the interface's units. None means automatic."""
 
+    model: str | Parameters = _option(
+        PAPER,
+        "the paper's model, or the one that is calibrated against experiment in water",
+        lambda _, model: model_name(model),
+        metavar="|".join(MODELS),
+    )
     cb: float = _number(0.0, "concentration of a 1:1 salt", "mol/L", at_least=0, at_most=1e3)
+    salt: str | None = _option(
+        None,
+        "salts by formula, as in MgCl2:0.1; commas join a mixture; or seawater, or PBS",
+        _checked_salt,
+        metavar="FORMULA:mol/L",
+    )
     cation_rad: float = _number(
         DEFAULT_ION_RADIUS, "radius of its cation", "Å", at_least=0, at_most=1e3
     )
@@ -124,7 +143,7 @@ class Settings:
     )
     T: float = _number(DEFAULT_TEMPERATURE, "temperature", "K", at_least=1)
 
-    cavity: str = _choice("sas", "kind of cavity", *_PRESETS)
+    cavity: str = _choice("sas", "kind of cavity", *CAVITIES)
     probe: float = _number(1.4, "probe radius, added to each atom's", "Å", at_least=0)
     radii_scale: float = _number(1.0, "factor on the atomic radii", above=0)
     radii: dict[str | int, float] | None = _option(
@@ -160,10 +179,12 @@ class Settings:
             automatic = value is None and field.default is None
             values[name] = None if automatic else field.metadata["check"](name, value)
         settings = cls(**values)
-        # PySCF sets eps to eps_optical for a vertical excitation; the solvent is still the same.
-        is_optical = settings.eps == settings.eps_optical and settings.solvent in (None, "water")
-        if settings.cavity == "soft-sphere" and not settings.is_water() and not is_optical:
-            _check_own_parameters(given)
+        is_optical_water = settings.is_optical() and settings.solvent in (None, "water")
+        if settings.parameters:
+            is_water = settings.is_water() and _is_liquid_water(settings.eps)
+            check_calibrated(values, is_water or is_optical_water)
+        elif settings.cavity == "soft-sphere" and not settings.is_water() and not is_optical_water:
+            check_soft_sphere(given)
         return settings
 
     def __post_init__(self) -> None:
@@ -172,7 +193,13 @@ class Settings:
                 f"Both cb={self.cb:g} and ions are set. Put every species into ions and set cb=0, "
                 "or set ions=None."
             )
-        if self.ions is not None and {self.cation_rad, self.anion_rad} != {DEFAULT_ION_RADIUS}:
+        if self.salt is not None and self.cb:
+            raise InputError(
+                f"Both cb={self.cb:g} and salt are set. A salt may be a mixture, as in "
+                "'NaCl:0.1,MgCl2:0.01': put all into it and set cb=0, or set salt=None."
+            )
+        has_species = self.ions is not None or self.salt is not None
+        if has_species and {self.cation_rad, self.anion_rad} != {DEFAULT_ION_RADIUS}:
             raise InputError(
                 "cation_rad and anion_rad are those of cb's salt, and do not apply to ions or a "
                 "named salt. Give each species its radius in ions."
@@ -182,17 +209,37 @@ class Settings:
 
     def is_water(self) -> bool:
         """Whether the solvent is water, at any temperature at which that is a liquid."""
-        return self.solvent == "water" if self.solvent else 55 <= self.eps <= 88
+        return self.solvent == "water" if self.solvent else _is_liquid_water(self.eps)
+
+    def is_optical(self) -> bool:
+        """PySCF sets eps to eps_optical for a vertical excitation; the solvent stays the same."""
+        return self.eps == self.eps_optical
+
+    @property
+    def parameters(self) -> Parameters | None:
+        """Those of the calibrated model, if it is chosen."""
+        return parameters_named(self.model)
+
+    def brine(self) -> Brine:
+        """What the salt does to the calibrated model's cavity."""
+        assert self.parameters is not None
+        return brine_of(self.parameters, vars(self))
 
     def electrolyte(self) -> Electrolyte:
         """The ions."""
-        salt = [(1, self.cb, self.cation_rad), (-1, self.cb, self.anion_rad)]
-        ions = salt if self.ions is None else self.ions
+        ions = list(self.ions or ())
+        if self.parameters:
+            # Their size is in the surface that keeps them out; a lattice would count it twice.
+            ions += [each.ion._replace(radius=0.0) for each in salt_of(vars(self))]
+        elif self.salt is not None:
+            ions += [each.ion for each in named_ions(self.salt)]
+        else:
+            ions += [Ion(1, self.cb, self.cation_rad), Ion(-1, self.cb, self.anion_rad)]
         return Electrolyte(ions, temperature=self.T, linear=self.linear)
 
     def atomic_radii(self, symbols: Sequence[str | None]) -> list[float]:
         """The radii of the atoms that are not ghosts, before scale and probe."""
-        return atomic_radii(symbols, self.radii or {}, _RADII[self.cavity])
+        return atomic_radii(symbols, self.radii or {}, CAVITY_RADII[self.cavity])
 
     def spheres(self, centres: Any, atomic_radii: Sequence[float]) -> Cavity:
         """The cavity around atoms of the given radii, all in ångström."""
@@ -205,17 +252,22 @@ class Settings:
         cover: Any = None,
         max_memory: float | None = None,
         grid: Grid | None = None,
+        charge: float = 0.0,
     ) -> Medium:
         """The medium around `cavity`, on a grid that needs at most `max_memory` MB."""
+        spacing = self.spacing
+        if not spacing and not (self.length and self.ngrids):
+            spacing = default_spacing(self.parameters, self.radii or {})
         grid = grid or Grid.around(
             cavity,
-            spacing=self.spacing,
+            spacing=spacing,
             margin=self.margin,
             length=self.length,
             ngrids=self.ngrids,
             boundary=self.boundary,
             cover=cover,
-            eps=self.eps,
+            # The finest padding: water's own errs by 6 % of an ion's ln gamma at 1 mM.
+            eps=1.0 if self.parameters and charge else self.eps,
         )
         if max_memory is not None:
             limit = 1e6 * max(max_memory, _ALWAYS_ALLOWED_MB)
@@ -238,7 +290,7 @@ class Settings:
 
     def geometry_key(self) -> tuple[Any, ...]:
         """Settings with equal keys differ only in what `Medium.replace` or a solve can change."""
-        free = {"cb", "cation_rad", "anion_rad", "ions", "linear", "eps", "T"}
+        free = {"cb", "cation_rad", "anion_rad", "salt", "ions", "linear", "eps", "T"}
         free |= {"eps_optical", "solvent"}
         free |= {"solver_tol", "solver_max_steps", "potential", "auxbasis"}
         return padding_for(self.eps), *(getattr(self, name) for name in OPTIONS if name not in free)
@@ -248,22 +300,19 @@ OPTIONS = {field.name: field for field in dataclasses.fields(Settings)}
 
 
 def option_value(name: str, given: Mapping[str, Any]) -> Any:
-    """The value that the user gave, else that of the named solvent or cavity, else the default."""
-    if name in given:
-        return given[name]
-    if name in SET_BY_SOLVENT and given.get("solvent") is not None:
-        return getattr(named_solvent(given["solvent"]), name)
-    preset = _PRESETS.get(str(given.get("cavity")).strip().lower(), {})
-    return preset.get(name, OPTIONS[name].default)
+    """The value that the user gave, else that of the solvent, cavity or model, else the default."""
+    return given[name] if name in given else preset_value(name, given, OPTIONS[name].default)
 
 
-def _check_own_parameters(given: Mapping[str, Any]) -> None:
-    if not {"surface_tension", "pressure"} <= given.keys():
-        raise InputError(
-            "The parameters of the soft-sphere cavity were fitted for water. For another solvent, "
-            "give its surface_tension (dyn/cm) and pressure (GPa), and its radii_scale if that "
-            "differs. With both at 0, the energy is the electrostatic part alone."
-        )
+def with_salt(options: Mapping[str, Any], salt: str, prefix: str = "") -> dict[str, Any]:
+    """The solvent's `options` with `salt` added. `prefix` marks names as flags."""
+    if options.get("cb"):
+        raise InputError(f"Give either {prefix}cb or {prefix}salt. A salt may be a mixture.")
+    if parameters_named(options.get("model", PAPER)):
+        return {**options, "salt": salt}
+    # The paper's model makes nothing of the names, and its reports list the ions.
+    ions = [each.ion for each in named_ions(salt)]
+    return {**options, "ions": [*(options.get("ions") or ()), *ions]}
 
 
 def check_option_name(name: str, also_known: Sequence[str] = ()) -> None:

@@ -4,9 +4,8 @@ import argparse
 from collections.abc import Container, Mapping
 from typing import Any
 
-from nlpbe_core._settings import OPTIONS
+from nlpbe_core._settings import OPTIONS, with_salt
 from nlpbe_core.errors import InputError
-from nlpbe_core.model import with_salt
 
 _LISTS = {
     "ions": ("Z:C:R", "charge, mol/L and radius in Å of each, as in 2:0.1:4.3,-1:0.2:3.3"),
@@ -28,18 +27,14 @@ def add_model_flags(parser: argparse.ArgumentParser, several: Container[str] = (
         if name in _LISTS:
             details = {"action": "append", "metavar": f"{_LISTS[name][0]},..."}
             text += f": {_LISTS[name][1]}"
+        elif name == "salt":
+            details["action"] = "append"
         elif field.default is not None and field.default is not False:
             text += f" (default: {field.default})"
         if name in several:
             details |= many
         spellings = dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"])
         group.add_argument(*spellings, dest=name, default=None, help=text, **details)
-    group.add_argument(
-        "--salt",
-        metavar="FORMULA:mol/L",
-        help="a salt with the radii of its hydrated ions, as in MgCl2:0.1; commas join a mixture",
-        **(many if "salt" in several else {"action": "append"}),
-    )
 
 
 def model_options(flags: Mapping[str, Any]) -> dict[str, Any]:
@@ -47,8 +42,8 @@ def model_options(flags: Mapping[str, Any]) -> dict[str, Any]:
     given = {name: flags[name] for name in OPTIONS if flags.get(name) is not None}
     if "ions" in given:
         given["ions"] = [_ion(item) for item in _items(given["ions"])]
-    if flags.get("salt"):
-        given = with_salt(given, ",".join(flags["salt"]), prefix="--")
+    if salts := given.pop("salt", None):
+        given = with_salt(given, ",".join(salts), prefix="--")
     if "radii" in given:
         given["radii"] = by_atom("--radii", given["radii"], float, "Fe=2.0,0=1.6")
     return given

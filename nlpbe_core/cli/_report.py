@@ -6,7 +6,7 @@ from typing import Any
 
 from nlpbe_core import __version__
 from nlpbe_core._settings import OPTIONS, Settings
-from nlpbe_core.jobs import Outcome
+from nlpbe_core.jobs import Outcome, SaltEffect
 from nlpbe_core.units import KCAL_PER_HARTREE
 
 JSON_FORMAT_VERSION = 1
@@ -17,10 +17,13 @@ _TERM_LABELS = {
     "osmotic": "osmotic pressure of the ions",
     "surface": "area of the cavity",
     "volume": "volume of the cavity",
+    "sites": "offsets of the atoms",
 }
 
 
-def json_record(path: str, outcome: Outcome, notes: Sequence[str], backend: str) -> dict[str, Any]:
+def json_record(
+    path: str, outcome: Outcome, effect: SaltEffect | None, notes: Sequence[str], backend: str
+) -> dict[str, Any]:
     """Everything about the run, with energies in hartree. Later versions only add keys."""
     solution, grid, scf = outcome.solution, outcome.solution.grid, outcome.scf
     settings = {name: getattr(outcome.settings, name) for name in OPTIONS}
@@ -28,6 +31,7 @@ def json_record(path: str, outcome: Outcome, notes: Sequence[str], backend: str)
         "format_version": JSON_FORMAT_VERSION,
         "nlpbe_version": __version__,
         "file": path,
+        "model": outcome.settings.model,
         "charge": outcome.charge,
         "n_electrons": outcome.n_electrons,
         "e_solvent": solution.energy,
@@ -35,6 +39,7 @@ def json_record(path: str, outcome: Outcome, notes: Sequence[str], backend: str)
         "e_gas": scf and scf.e_gas,
         "e_solvated": scf and scf.e_solvated,
         "terms": solution.terms,
+        "salt_effect": effect and effect._asdict(),
         "chemistry": scf and dataclasses.asdict(scf.chemistry),
         "settings": {**settings, "backend": backend},
         "grid": {"shape": grid.shape, "spacing": grid.spacing_angstrom, "boundary": grid.boundary},
@@ -45,12 +50,15 @@ def json_record(path: str, outcome: Outcome, notes: Sequence[str], backend: str)
     }
 
 
-def text_report(path: str, outcome: Outcome, notes: Sequence[str]) -> str:
+def text_report(
+    path: str, outcome: Outcome, effect: SaltEffect | None, notes: Sequence[str]
+) -> str:
     """A short report in kcal/mol."""
     solution, scf = outcome.solution, outcome.scf
     lines = [
         f"Solute    {path}: charge {outcome.charge:+g}, {_describe_solute(outcome)}",
         *(f"Note      {note}" for note in notes),
+        f"Model     {_describe_model(outcome.settings)}",
         f"Solution  {_describe_solution(outcome.settings)}",
         f"Grid      {repr(solution.grid).removeprefix('<Grid ').removesuffix('>')}",
     ]
@@ -69,12 +77,35 @@ def text_report(path: str, outcome: Outcome, notes: Sequence[str]) -> str:
     rows += [(f"    {_TERM_LABELS[name]}", value) for name, value in solution.terms.items()]
     lines.append("")
     lines += [f"{label:<42}{value * KCAL_PER_HARTREE + 0:10.3f} kcal/mol" for label, value in rows]
+    if effect:
+        lines += ["", *_describe_effect(effect)]
     if scf and scf.geometries:
         lines += ["", "Geometry in solution (Å)"]
         lines += [
             f"{s:<2} {x:13.6f} {y:13.6f} {z:13.6f}" for s, x, y, z in scf.geometries["solution"]
         ]
     return "\n".join(lines)
+
+
+def _describe_effect(effect: SaltEffect) -> list[str]:
+    transfer, gamma = effect.dg_transfer * KCAL_PER_HARTREE, effect.activity_coefficient
+    lines = [
+        f"{'Transfer from the pure solvent':<42}{transfer:10.3f} kcal/mol",
+        f"{'Activity coefficient':<42}{f'{gamma:#.4g}' if gamma else 'off scale':>10} "
+        f"(ln = {effect.ln_gamma:.4f})",
+    ]
+    if effect.k_s is not None:
+        measure = f"at {effect.concentration:.4g} M {effect.concentration_of}"
+        lines.append(f"{'Setschenow constant (k_s)':<42}{effect.k_s:10.3f} L/mol, {measure}")
+    return lines
+
+
+def _describe_model(settings: Settings) -> str:
+    if settings.parameters:
+        return settings.parameters.name
+    if settings.cavity == "soft-sphere":
+        return "paper, soft-sphere cavity: in water, --model calibrated is closer to experiment"
+    return "paper: not for comparing with experiment; in water, --model calibrated is"
 
 
 def _describe_solute(outcome: Outcome) -> str:
@@ -89,8 +120,10 @@ def _describe_solution(settings: Settings) -> str:
     ions = settings.electrolyte().ions
     if not ions:
         salt = "no salt"
+    elif settings.salt and settings.ions is None:
+        salt = settings.salt
     elif settings.ions is None:
-        salt = f"{settings.cb:g} M of a 1:1 salt"
+        salt = f"{settings.cb:g} M {'NaCl' if settings.parameters else 'of a 1:1 salt'}"
     else:
         salt = " and ".join(f"{ion.concentration:g} M of charge {ion.charge:+g}" for ion in ions)
     linear = ", linearised" if ions and settings.linear else ""

@@ -13,7 +13,7 @@ from nlpbe_core.cli._report import json_record, text_report
 from nlpbe_core.cli._solute_flags import add_solute_flags, given_cores
 from nlpbe_core.errors import InputError
 from nlpbe_core.io import Geometry, PointCharges, Wavefunction
-from nlpbe_core.jobs import Chemistry, Source, job_for, read_source
+from nlpbe_core.jobs import Chemistry, SaltEffect, Source, job_for, read_source, without_salt
 
 _SCF_FLAGS = ("spin", "basis", "ecp", "xc", "density_fit", "max_cycle", "optimize")
 _MEANINGLESS = {
@@ -43,6 +43,12 @@ def register(commands: Any) -> None:
         default=None,
         help="relax the geometry in each phase first; needs the extra geomopt",
     )
+    parser.add_argument(
+        "--salt-effect",
+        action="store_true",
+        help="also solve without the salt, and report the transfer free energy, the activity "
+        "coefficient and a neutral solute's Setschenow constant",
+    )
     add_solute_flags(parser)
     add_model_flags(parser)
     add_output_flags(parser)
@@ -51,7 +57,9 @@ def register(commands: Any) -> None:
 def run(flags: argparse.Namespace) -> int:
     """Carry the command out."""
     options, chemistry = model_options(vars(flags)), Chemistry.from_flags(vars(flags))
-    Settings.from_options(options)
+    electrolyte = Settings.from_options(options).electrolyte()
+    if flags.salt_effect and not electrolyte.ions:
+        raise InputError("--salt-effect needs a salt. Add one, as in --salt NaCl:1 or --cb 0.15.")
     outputs = Outputs(flags)
 
     def show(line: str) -> None:
@@ -62,14 +70,19 @@ def run(flags: argparse.Namespace) -> int:
     with contextlib.redirect_stdout(sys.stderr):
         source = read_source(flags.file, flags.charge, given_cores(flags))
         _refuse_meaningless(flags, source)
-        outcome = job_for(source, chemistry, optimize=bool(flags.optimize)).solve(options, show)
-    notes = getattr(source, "notes", ())
+        job = job_for(source, chemistry, optimize=bool(flags.optimize))
+        outcome, effect = job.solve(options, show), None
+        if flags.salt_effect:
+            show("Without the salt:")
+            transfer = outcome.free_energy - job.solve(without_salt(options), show).free_energy
+            effect = SaltEffect.of(transfer, outcome.charge, electrolyte)
+    notes = (*getattr(source, "notes", ()), *outcome.notes)
     # The energy first, so that a full disk does not lose it.
     if flags.json:
-        record = json_record(flags.file, outcome, notes, str(options.get("backend", "cpu")))
+        record = json_record(flags.file, outcome, effect, notes, str(options.get("backend", "cpu")))
         print(json.dumps(record, indent=2, allow_nan=False), flush=True)
     else:
-        print(text_report(flags.file, outcome, notes), flush=True)
+        print(text_report(flags.file, outcome, effect, notes), flush=True)
     for name in outputs.write(outcome):
         show(f"Wrote {name}")
     return 0

@@ -24,15 +24,19 @@ def add_solute_flags(parser: argparse.ArgumentParser, **per_file: Any) -> None:
     group = parser.add_argument_group("SCF, for XYZ files")
     group.add_argument("--spin", help="unpaired electrons (default: 0)", **each)
     group.add_argument(
-        "--basis", metavar="NAME", help=f"with its ECPs, if it has any (default: {default.basis})"
+        "--basis",
+        metavar="NAME",
+        help=f"with its ECPs, if it has any (default: {default.basis}, or in the calibrated model "
+        f"{Chemistry.from_flags({'model': 'calibrated'}).basis})",
     )
     group.add_argument("--ecp", metavar="NAME", help="other ECPs than the basis's own")
     group.add_argument("--xc", metavar="NAME", help=f"functional, or hf (default: {default.xc})")
     group.add_argument(
         "--density-fit",
-        action="store_true",
+        action=argparse.BooleanOptionalAction,
         default=None,
-        help="fit the SCF's own integrals: much faster for large molecules",
+        help="fit the SCF's own integrals: much faster for large molecules (default: in the "
+        "calibrated model)",
     )
     group.add_argument(
         "--max-cycle", type=int, metavar="N", help=f"most SCF cycles (default: {default.max_cycle})"

@@ -28,6 +28,11 @@ class ChargesJob:
     def solve(self, options: Mapping[str, Any], show: Progress) -> Outcome:
         """The cavity and the last potential are kept where they still hold."""
         atoms, settings = self._atoms, Settings.from_options(options)
+        if settings.parameters:
+            raise InputError(
+                "The calibrated model needs elements and an electron density, and a PQR file has "
+                "neither. Give an XYZ or Molden file, or take the paper's model."
+            )
         medium = self._medium(settings)
         show(f"Point charges: {len(atoms.charges)} atoms")
         solution = solve_point_charges(

@@ -7,7 +7,10 @@ from typing import Any, Self
 from nlpbe_core import _checks
 from nlpbe_core.errors import InputError
 from nlpbe_core.jobs._basis import core_potential
-from nlpbe_core.model import ATOMIC_NUMBERS
+from nlpbe_core.model import ATOMIC_NUMBERS, PAPER, model_name
+
+# The level of theory at which the calibrated model was fitted.
+_REFERENCE_LEVEL: dict[str, Any] = {"xc": "b3lyp", "basis": "def2-svpd", "density_fit": True}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,9 +28,11 @@ class Chemistry:
 
     @classmethod
     def from_flags(cls, flags: Mapping[str, Any]) -> Self:
-        """From those of `flags` that are fields here and were given."""
+        """From those of `flags` that are fields here and were given, and the model's defaults."""
         names = [field.name for field in dataclasses.fields(cls)]
-        return cls(**{name: flags[name] for name in names if flags.get(name) is not None})
+        given = {name: flags[name] for name in names if flags.get(name) is not None}
+        is_paper = model_name(flags.get("model") or PAPER) == PAPER
+        return cls(**(given if is_paper else _REFERENCE_LEVEL | given))
 
     def __post_init__(self) -> None:
         _checks.whole_number("charge", self.charge, at_least=-1000)

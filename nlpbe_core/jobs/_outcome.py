@@ -48,6 +48,30 @@ class Outcome:
     scf: ScfRecord | None = None
 
     @property
+    def free_energy(self) -> float:
+        """Of solvation, with the solute's polarisation if there was an SCF."""
+        return self.scf.dg_solvation if self.scf else self.solution.energy
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the calibrated model had to leave out."""
+        if not self.settings.parameters:
+            return ()
+        notes = []
+        if self.scf is None:
+            notes.append(
+                "The file's density is frozen. If it is the gas phase's, the energy lacks the "
+                "solute's polarisation, which the calibrated model counts on; give the geometry "
+                "as an XYZ file to have it."
+            )
+        if unknown := self.settings.brine().unknown:
+            notes.append(
+                f"The model has no parameters for these ions: {', '.join(unknown)}. They act by "
+                "electrostatics and exclusion alone."
+            )
+        return tuple(notes)
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """All reasons to distrust the result, for the records that outlast the terminal."""
         coarse = coarse_spacing_warning(self.solution.grid, self.solution.inner.equations.cavity)

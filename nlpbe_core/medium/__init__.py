@@ -3,7 +3,14 @@
 The names here are for nlpbe's other packages; docs/api.md lists the public ones.
 """
 
-from nlpbe_core.medium._medium import MAX_EPS, WATER_EPS, Medium, check_memory, memory_needed
+from nlpbe_core.medium._medium import (
+    MAX_EPS,
+    WATER_EPS,
+    Medium,
+    check_memory,
+    memory_needed,
+    with_tensions,
+)
 from nlpbe_core.medium._methods import PRECONDITIONERS, SOLVERS
 from nlpbe_core.medium._solution import Solution, solve_equations, with_solute
 from nlpbe_core.medium.discrete import DEFAULT_MAX_STEPS, Limits
@@ -23,4 +30,5 @@ __all__ = [
     "memory_needed",
     "solve_equations",
     "with_solute",
+    "with_tensions",
 ]

@@ -2,7 +2,7 @@
 
 import copy
 
-from nlpbe_core._arrays import Array, ArraySpace
+from nlpbe_core._arrays import Array, ArraySpace, HostArray
 from nlpbe_core.grid import Grid
 from nlpbe_core.medium._methods import make_method
 from nlpbe_core.medium.discrete import (
@@ -13,6 +13,7 @@ from nlpbe_core.medium.discrete import (
     Method,
     SampledCavity,
     Solved,
+    SphereTensions,
 )
 from nlpbe_core.medium.newton_cg import Derivatives
 from nlpbe_core.model import Cavity, Electrolyte, ion_model_for
@@ -26,7 +27,7 @@ class Equations:
         sampled: SampledCavity,
         eps: float,
         electrolyte: Electrolyte,
-        cavitation: Cavitation | None,
+        cavitation: Cavitation | SphereTensions | None,
         solver: str,
         preconditioner: str | None,
     ) -> None:
@@ -48,6 +49,12 @@ class Equations:
         dielectric = model.dielectric if eps == self.eps else Dielectric(model.sampled, eps)
         if dielectric is not model.dielectric or electrolyte != self.electrolyte:
             other._assemble(dielectric, electrolyte, self._method)
+        return other
+
+    def with_tensions(self, tensions: HostArray, pressure: float, offset: float) -> "Equations":
+        """With these `SphereTensions` in place of any other terms of area and volume."""
+        other: Equations = copy.copy(self)
+        other._cavitation = SphereTensions(self.model.sampled, tensions, pressure, offset)
         return other
 
     def shares_arrays_with(self, other: "Equations") -> bool:

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from nlpbe_core import _checks
-from nlpbe_core._arrays import Array, ArraySpace
+from nlpbe_core._arrays import Array, ArraySpace, HostArray
 from nlpbe_core.backend import Backend, get_backend
 from nlpbe_core.errors import InputError, NLPBEWarning
 from nlpbe_core.grid import Grid, check_fit, near_wall_warning
@@ -150,6 +150,13 @@ class Medium:
                 "a grid point, cap its potential: the value there does not affect the result."
             )
         return phi_sol
+
+
+def with_tensions(medium: Medium, tensions: HostArray, pressure: float, offset: float) -> Medium:
+    """With a tension for each sphere in dyn/cm, a pressure in GPa, and an offset in hartree."""
+    other = copy.copy(medium)
+    other.inner = medium.inner.with_tensions(tensions, pressure, offset)
+    return other
 
 
 def _checked_eps(eps: Any) -> float:

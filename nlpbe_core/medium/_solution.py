@@ -33,7 +33,7 @@ class Solution:
         terms: the parts of `energy`. "reaction_field" is half the solute's energy in the potential
             of solvent and ions, "ions" is minus half the ions' energy in the total potential, and
             "osmotic" is minus the integral of their excess pressure. With a surface tension or a
-            pressure there are also "surface" and "volume".
+            pressure there are also "surface" and "volume", and in the calibrated model "sites".
         timings: seconds by stage.
     """
 

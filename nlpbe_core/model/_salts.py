@@ -1,14 +1,16 @@
 """Salts by formula, as mixtures of hydrated ions."""
 
+import functools
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from nlpbe_core import _checks
 from nlpbe_core.errors import InputError
 from nlpbe_core.model._electrolyte import Ion
 
-# (charge, hydrated radius in Å). All from Nightingale, J. Phys. Chem. 63, 1381 (1959).
+# (charge, hydrated radius in Å). From Nightingale, J. Phys. Chem. 63, 1381 (1959); the phosphates
+# from Kiriukhin and Collins, Biophys. Chem. 99, 155 (2002).
 CATIONS = {
     "H": (1, 2.82), "Li": (1, 3.82), "Na": (1, 3.58), "K": (1, 3.31), "Rb": (1, 3.29),
     "Cs": (1, 3.29), "NH4": (1, 3.31), "Ag": (1, 3.41), "Mg": (2, 4.28), "Ca": (2, 4.12),
@@ -18,34 +20,56 @@ CATIONS = {
 ANIONS = {
     "F": (-1, 3.52), "Cl": (-1, 3.32), "Br": (-1, 3.30), "I": (-1, 3.31), "OH": (-1, 3.00),
     "NO3": (-1, 3.35), "ClO4": (-1, 3.38), "SO4": (-2, 3.79), "CO3": (-2, 3.94),
+    "H2PO4": (-1, 3.02), "HPO4": (-2, 3.27),
 }  # fmt: skip
+SALT_IONS = (*CATIONS, *ANIONS)
+
+# Seawater of salinity 35 by its six main ions, after Millero et al., Deep-Sea Res. I 55, 50 (2008).
+_MIXTURES = {
+    "seawater": "NaCl:0.4222,Na2SO4:0.0289,MgCl2:0.0541,CaCl2:0.0105,KCl:0.0104",
+    "PBS": "NaCl:0.137,KCl:0.0027,Na2HPO4:0.010,KH2PO4:0.0018",
+}
 
 
-def with_salt(options: Mapping[str, Any], salt: str, prefix: str = "") -> dict[str, Any]:
-    """The solvent's `options` with the ions of `salt` added. `prefix` marks names as flags."""
-    if options.get("cb"):
-        raise InputError(f"Give either {prefix}cb or {prefix}salt. A salt may be a mixture.")
-    return {**options, "ions": [*(options.get("ions") or ()), *mixture_ions(salt)]}
+class NamedIon(NamedTuple):
+    """A species of a salt."""
+
+    name: str
+    ion: Ion
 
 
-def mixture_ions(text: str) -> list[Ion]:
-    """The ions of salts written as "NaCl:0.15,MgCl2:0.01", in mol/L."""
-    ions = []
-    for item in str(text).split(","):
-        formula, _, amount = item.partition(":")
+def named_ions(text: Any) -> list[NamedIon]:
+    """The ions of salts written as "NaCl:0.15,MgCl2:0.01", in mol/L, or of a named mixture."""
+    if not isinstance(text, str):
+        raise InputError(f'salt must be text such as "NaCl:0.15" or "seawater", not {text!r}.')
+    mixtures, ions = {name.lower(): salts for name, salts in _MIXTURES.items()}, []
+    for item in text.split(","):
+        formula, colon, amount = item.partition(":")
+        mixture = mixtures.get(formula.strip().lower())
         try:
-            concentration = float(amount)
+            concentration = 1.0 if mixture and not colon else float(amount)
         except ValueError:
             raise InputError(
-                f"The salt {text!r} cannot be read. Give a formula and mol/L, as in MgCl2:0.1."
+                f"The salt {text!r} cannot be read.{_checks.suggestion(item, _MIXTURES)} Give a "
+                f"formula and mol/L, as in MgCl2:0.1, or one of {', '.join(_MIXTURES)}."
             ) from None
-        ions += salt_ions(formula, concentration)
+        ions += _scaled(named_ions(mixture) if mixture else _unit(formula), formula, concentration)
     return ions
 
 
 def salt_ions(formula: str, concentration: float) -> list[Ion]:
     """The two ions of a fully dissociated salt such as "MgCl2" or "(NH4)2SO4"."""
-    concentration = _checks.number(f"The concentration of {formula}", concentration, at_least=0)
+    return [each.ion for each in _scaled(_unit(formula), formula, concentration)]
+
+
+def _scaled(ions: Sequence[NamedIon], formula: str, factor: float) -> list[NamedIon]:
+    factor = _checks.number(f"The concentration of {formula}", factor, at_least=0)
+    return [
+        NamedIon(name, ion._replace(concentration=ion.concentration * factor)) for name, ion in ions
+    ]
+
+
+def _unit(formula: str) -> tuple[NamedIon, NamedIon]:
     salts = _salts()
     by_lower_case = {name.lower(): name for name in salts}
     if formula.strip().lower() not in by_lower_case:
@@ -53,11 +77,11 @@ def salt_ions(formula: str, concentration: float) -> list[Ion]:
             f"Unknown salt {formula!r}.{_checks.suggestion(formula, salts)} A salt joins one of "
             f"{', '.join(CATIONS)} with one of {', '.join(ANIONS)}; give any other as ions."
         )
-    unit = salts[by_lower_case[formula.strip().lower()]]
-    return [ion._replace(concentration=ion.concentration * concentration) for ion in unit]
+    return salts[by_lower_case[formula.strip().lower()]]
 
 
-def _salts() -> dict[str, tuple[Ion, Ion]]:
+@functools.cache
+def _salts() -> dict[str, tuple[NamedIon, NamedIon]]:
     """Every formula, with its ions at 1 mol/L."""
     salts = {}
     for cation, (plus, cation_radius) in CATIONS.items():
@@ -65,8 +89,8 @@ def _salts() -> dict[str, tuple[Ion, Ion]]:
             common = math.gcd(plus, minus)
             cations, anions = -minus // common, plus // common
             salts[_group(cation, cations) + _group(anion, anions)] = (
-                Ion(plus, cations, cation_radius),
-                Ion(minus, anions, anion_radius),
+                NamedIon(cation, Ion(plus, cations, cation_radius)),
+                NamedIon(anion, Ion(minus, anions, anion_radius)),
             )
     return salts
 

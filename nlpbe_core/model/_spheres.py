@@ -71,12 +71,16 @@ class SphereBlock:
         t = self._xp.clip(VACUUM_DEPTH - self.depth, 1e-30, 1.0)
         return 30.0 * (1.0 - t) * (1.0 - t) / (t * (10.0 + t * (6.0 * t - 15.0)))
 
-    def centre_gradient(self, by_distance: Array) -> Array:
-        """The derivative by the centre, per bohr, of a sum with the given derivatives by r."""
+    def gradient(self, by_distance: Array, by_edge: Array | None = None) -> Array:
+        """The derivatives by centre and radius, per bohr, of a sum with the given ones by r.
+
+        `by_edge` is the part of those that comes through the depth, if that is not all of them.
+        """
         xp, weights = self._xp, by_distance / self.distance
         planes = xp.sum(weights, axis=2)
         lines = xp.sum(planes, axis=1), xp.sum(planes, axis=0), xp.sum(weights, axis=(0, 1))
         sums = [self._space.dot(line, x) for line, x in zip(lines, self.offsets, strict=True)]
+        sums.append(xp.sum(by_distance if by_edge is None else by_edge))
         return xp.stack(sums) * (-1 / self._delta)
 
 

@@ -4,8 +4,10 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from nlpbe_core._settings import OPTIONS, SET_BY_SOLVENT, Settings, option_value
+from nlpbe_core._presets import SET_BY_SOLVENT
+from nlpbe_core._settings import OPTIONS, Settings, option_value
 from nlpbe_core.errors import InputError
+from nlpbe_core.model import model_name
 
 _WATER_EPS_OPTICAL = 1.78
 _UNFELT_BY_AN_SCF = ("backend", "eps_optical", "solver_tol", "solver_max_steps")
@@ -24,7 +26,7 @@ class Options:
     is_optical: bool = False
 
     def value(self, name: str) -> Any:
-        """As given, or else as the named solvent or cavity, or the default, has it."""
+        """As given, or else as the solvent, cavity or model, or the default, has it."""
         return option_value(name, self.given)
 
     def settings(self) -> Settings:
@@ -33,7 +35,8 @@ class Options:
 
     def with_value(self, name: str, value: Any) -> "Options":
         """With one changed. A named solvent overrules the permittivities that came before it."""
-        given = {**self.given, name: value}
+        # The lasting name, so that a pickle means the same parameters in every release.
+        given = {**self.given, name: model_name(value) if name == "model" else value}
         if name == "solvent" and value is not None:
             given = {key: given[key] for key in given if key not in SET_BY_SOLVENT}
         if name == "eps_optical" and self.is_optical:
@@ -60,6 +63,6 @@ class Options:
         if self.is_optical:
             return self
         eps = self.eps_optical()
-        electrons = {"eps": eps, "eps_optical": eps, "cb": 0.0, "ions": None}
+        electrons = {"eps": eps, "eps_optical": eps, "cb": 0.0, "salt": None, "ions": None}
         no_cavitation = {"surface_tension": 0.0, "pressure": 0.0}
         return Options({**self.given, **electrons, **no_cavitation}, is_optical=True)

@@ -11,8 +11,8 @@ from pyscf import lib
 from nlpbe_core._settings import Settings
 from nlpbe_core.fit import DensityFit, FittedPotential, IntegralPotential, Solute, fitting_molecule
 from nlpbe_core.grid import Grid, following
-from nlpbe_core.medium import Medium
-from nlpbe_core.model import Cavity
+from nlpbe_core.medium import Medium, with_tensions
+from nlpbe_core.model import Atoms, Cavity
 from nlpbe_core.solutes import PotentialMap, vacuum_radius
 from nlpbe_core.units import BOHR
 
@@ -52,6 +52,8 @@ class Setup:
     medium: Medium
     potential: PotentialMap
     shared_fit: Callable[[], DensityFit]
+    # Those of the calibrated model.
+    atoms: Atoms | None
 
     @classmethod
     def build(
@@ -66,8 +68,15 @@ class Setup:
         """The set-up for `settings`, with what still holds of a `previous` one of this solute."""
         if previous and previous.settings.geometry_key() == settings.geometry_key():
             medium = previous.medium.replace(eps=settings.eps, electrolyte=settings.electrolyte())
+            atoms = previous.atoms
         else:
-            medium = new_medium(solute, settings, max_memory, held)
+            atoms = _calibrated_atoms(solute, settings)
+            medium = new_medium(solute, settings, atoms, max_memory, held)
+        if atoms and settings.parameters:
+            tensions, pressure = atoms.tensions(settings.brine()), settings.parameters.pressure
+            # The solvent's electrons alone have none of these.
+            share = 0.0 if settings.is_optical() else 1.0
+            medium = with_tensions(medium, share * tensions, share * pressure, share * atoms.offset)
         spare = max_memory - settings.memory_needed(medium.grid) / 1e6
         if previous and _fit_key(previous.settings) == _fit_key(settings):
             fit = previous.shared_fit
@@ -86,7 +95,7 @@ class Setup:
             fitted = fit() if settings.potential == "df-eri" else None
             room = spare - lib.current_memory()[0]
             potential = IntegralPotential(solute, fitted, medium, settings.backend, room)
-        return cls(settings, solute, medium, potential, fit)
+        return cls(settings, solute, medium, potential, fit, atoms)
 
     @property
     def fit(self) -> DensityFit:
@@ -105,20 +114,32 @@ class Setup:
 
 
 def new_medium(
-    solute: Solute, settings: Settings, max_memory: float, held: HeldGrid | None = None
+    solute: Solute,
+    settings: Settings,
+    atoms: Atoms | None,
+    max_memory: float,
+    held: HeldGrid | None,
 ) -> Medium:
     """The medium around the solute's atoms, on a new grid or on one that follows them."""
     centres = solute.centres[solute.real_atoms] * BOHR
-    cavity = settings.spheres(centres, settings.atomic_radii(solute.symbols))
+    radii = atoms.radii.tolist() if atoms else settings.atomic_radii(solute.symbols)
+    cavity = settings.spheres(centres, radii)
     grid = following(held.grid, held.cavity, cavity) if held else None
-    return settings.medium(cavity, solute.electron_extent(), max_memory, grid)
+    return settings.medium(cavity, solute.electron_extent(), max_memory, grid, solute.mol.charge)
 
 
 def check_geometry(solute: Solute, settings: Settings, max_memory: float) -> None:
     """Raise what a set-up would raise of radii, box and fitting set, without its integrals."""
-    medium = new_medium(solute, settings, max_memory)
+    medium = new_medium(solute, settings, _calibrated_atoms(solute, settings), max_memory, None)
     vacuum_radius(medium.cavity, solute.centres[solute.real_atoms])
     fitting_molecule(solute, settings.auxbasis)
+
+
+def _calibrated_atoms(solute: Solute, settings: Settings) -> Atoms | None:
+    if settings.parameters is None:
+        return None
+    positions = solute.centres[solute.real_atoms] * BOHR
+    return Atoms(settings.parameters, solute.symbols, positions, settings.radii or {})
 
 
 def _new_fit(solute: Solute, settings: Settings, spare: float, with_df: Any) -> DensityFit:

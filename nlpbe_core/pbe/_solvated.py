@@ -41,7 +41,7 @@ def solvated_base(library_mixin: Any, check: Callable[[Any], None]) -> Any:
         def scf(self, dm0: Any = None, **kwargs: Any) -> float:
             """Run the SCF."""
             check(self)
-            for name in {"cb", "eps", "ions", "solvent"} & vars(self).keys():
+            for name in {"cb", "eps", "ions", "salt", "model", "solvent"} & vars(self).keys():
                 raise InputError(
                     f"{name} was set on the SCF object, where it has no effect. Delete it there, "
                     f"and set mf.with_solvent.{name}."

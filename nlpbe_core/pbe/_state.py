@@ -17,6 +17,7 @@ from nlpbe_core.fit import Solute, fingerprint
 from nlpbe_core.medium import Limits, Solution, solve_equations, with_solute
 from nlpbe_core.pbe._accuracy import RunningSCF
 from nlpbe_core.pbe._doubts import doubts_about
+from nlpbe_core.pbe._model_doubts import model_doubts
 from nlpbe_core.pbe._options import Options
 from nlpbe_core.pbe._setup import HeldGrid, Setup, check_geometry
 
@@ -125,8 +126,11 @@ class SolventState:
         """Reasons to distrust the last solve."""
         if self.result is None or self.solved_for is None:
             return []
-        is_whole = self.expects_whole_density
-        return doubts_about(self.result, *self.solved_for, self.options, is_whole=is_whole)
+        is_whole, setup = self.expects_whole_density, self.last_setup
+        doubts = doubts_about(self.result, *self.solved_for, self.options, is_whole=is_whole)
+        if setup and setup.atoms:
+            doubts += model_doubts(setup.solute, setup.settings, setup.atoms)
+        return doubts
 
     def warn_of_doubts(self) -> None:
         """Warn of each, also in a log file."""

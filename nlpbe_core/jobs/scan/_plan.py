@@ -9,11 +9,12 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from nlpbe_core._settings import OPTIONS, PRESET_OPTIONS, Settings, check_option_name
+from nlpbe_core._presets import preset_options
+from nlpbe_core._settings import OPTIONS, Settings, check_option_name, with_salt
 from nlpbe_core.errors import InputError
 from nlpbe_core.io import FORMATS, FilePath, Geometry, detect_format, file_name
 from nlpbe_core.jobs._chemistry import Chemistry
-from nlpbe_core.model import with_salt
+from nlpbe_core.model import model_name
 
 MAX_ROWS = 1_000_000
 
@@ -62,9 +63,11 @@ class Plan:
         options: Mapping[str, Any],
     ) -> None:
         for name in options:
-            check_option_name(name, [*CHEMISTRY, "salt", "cores"])
+            check_option_name(name, [*CHEMISTRY, "cores"])
+        if "model" in options:
+            options = {**options, "model": model_name(options["model"])}
         self.cores = options.get("cores")
-        self._model = {k: v for k, v in options.items() if k in OPTIONS or k == "salt"}
+        self._model = {k: v for k, v in options.items() if k in OPTIONS}
         paths = _paths(files)
         values = {name: _checked_values(name, given, options) for name, given in vary.items()}
         if (rows := len(paths) * math.prod(map(len, values.values()))) > MAX_ROWS:
@@ -87,7 +90,7 @@ class Plan:
         """The keyword options of `NLPBE` for one solution."""
         options = {**self._model, **point}
         salt = options.pop("salt", None)
-        return options if salt is None else with_salt(options, salt)
+        return options if salt is None else with_salt(options, str(salt))
 
 
 def _paths(files: Any) -> list[str]:
@@ -104,7 +107,7 @@ def _paths(files: Any) -> list[str]:
 
 
 def _checked_values(name: str, given: Any, fixed: Mapping[str, Any]) -> list[Any]:
-    check_option_name(name, ["salt"])
+    check_option_name(name)
     if name not in VARIABLE:
         raise InputError(f"A scan cannot vary {name}. It can vary: {', '.join(VARIABLE)}.")
     if name in fixed:
@@ -141,7 +144,7 @@ def _solute(path: str, options: Mapping[str, Any]) -> Solute:
         and name not in _NOT_RECORDED
         and (name not in CHEMISTRY or (form and form.holds is Geometry))
         and (name != "cores" or (form and "cores" in form.options))
-        and _plain(value) != _plain(_default(name))
+        and _plain(value) != _plain(_default(name, options))
     }
     # A name that the file system's encoding cannot decode must still fit into a text file.
     name = path.encode(errors="backslashreplace").decode()
@@ -149,11 +152,12 @@ def _solute(path: str, options: Mapping[str, Any]) -> Solute:
     return Solute(path, kind, name, charge, chemistry, json.dumps(_plain(asked)), _checksum(path))
 
 
-def _default(name: str) -> Any:
+def _default(name: str, options: Mapping[str, Any]) -> Any:
     """What the option would be if it were not given; None if another can change that."""
     if name in CHEMISTRY:
-        return getattr(Chemistry(), name)
-    return OPTIONS[name].default if name in OPTIONS and name not in PRESET_OPTIONS else None
+        return getattr(Chemistry.from_flags({"model": options.get("model")}), name)
+    is_fixed = name in OPTIONS and name not in preset_options(options)
+    return OPTIONS[name].default if is_fixed else None
 
 
 def _plain(value: Any) -> Any:

@@ -1,35 +1,44 @@
 """A scan's curves as a picture."""
 
 import os
+import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from nlpbe_core._settings import OPTIONS
 from nlpbe_core.io import FilePath, new_figure, save_figure
-from nlpbe_core.jobs.scan._table import ScanRow
+from nlpbe_core.jobs._salt_effect import SaltEffect
+from nlpbe_core.jobs.scan._effects import free_energy
+from nlpbe_core.jobs.scan._table import ScanRow, row_key
 from nlpbe_core.units import KCAL_PER_HARTREE
 
 _MOST_LABELS = 20
 _STYLES = ("o-", "s--", "^:", "d-.")
 
 
-def plot_scan(path: FilePath, rows: Sequence[ScanRow]) -> None:
-    """The energies, and their changes, along the last option that takes several values."""
+def plot_scan(path: FilePath, rows: Sequence[ScanRow], effects: Mapping[Any, SaltEffect]) -> None:
+    """The energies, and their changes, along the last option that takes several values.
+
+    A third panel has the salt effects, if there are any.
+    """
     varied = [name for name in rows[0].point if len({row.point[name] for row in rows}) > 1]
     done = [row for row in rows if row.e_solvent is not None]
     short = {row.file: os.path.basename(row.file) for row in rows}
     names = short if len(set(short.values())) == len(short) else {file: file for file in short}
     curves: dict[str, list[tuple[Any, float]]] = defaultdict(list)
     for row in done:
-        energy = row.e_solvent if row.dg_solvation is None else row.dg_solvation
-        assert energy is not None
         label = ", ".join([names[row.file], *(f"{n} = {row.point[n]}" for n in varied[:-1])])
         x = row.point[varied[-1]] if varied else names[row.file]
-        curves[label].append((x, energy * KCAL_PER_HARTREE))
+        curves[label].append((x, free_energy(row) * KCAL_PER_HARTREE))
 
-    figure = new_figure(11 if varied else 6, 4)
-    plots = figure.subplots(1, 2 if varied else 1, squeeze=False)[0]
+    salted = [(row, effects[row_key(row)]) for row in done if row_key(row) in effects]
+    panels = 1 + bool(varied) + bool(salted)
+    figure = new_figure(1 + 5 * panels, 4)
+    plots = figure.subplots(1, panels, squeeze=False)[0]
+    if salted:
+        _plot_effects(plots[-1], salted, names, varied)
+        plots = plots[:-1]
     is_named = not varied or isinstance(rows[0].point[varied[-1]], str)
     lines = []
     for index, points in enumerate(curves.values()):
@@ -52,9 +61,32 @@ def plot_scan(path: FilePath, rows: Sequence[ScanRow]) -> None:
     save_figure(path, figure)
 
 
+def _plot_effects(
+    plot: Any,
+    salted: Sequence[tuple[ScanRow, SaltEffect]],
+    names: Mapping[str, str],
+    varied: Sequence[str],
+) -> None:
+    """ln gamma against concentration, a curve for each solute and kind of salt."""
+    curves: dict[str, list[tuple[float, float]]] = defaultdict(lambda: [(0.0, 0.0)])
+    for row, effect in salted:
+        others = [f"{n} = {row.point[n]}" for n in varied if n not in ("cb", "salt")]
+        formulas = [re.sub(r":[^,]*", "", row.point["salt"])] if "salt" in row.point else []
+        label = ", ".join([names[row.file], *others, *formulas])
+        curves[f" {_literal(label)}"].append((effect.concentration, effect.ln_gamma))
+    for index, (label, points) in enumerate(curves.items()):
+        style = _STYLES[index // 10 % len(_STYLES)]
+        plot.plot(*zip(*sorted(points), strict=True), style, markersize=4, label=label)
+    measures = " or ".join(sorted({effect.concentration_of for _, effect in salted}, reverse=True))
+    plot.set(title="activity coefficient", ylabel=r"ln $\gamma$", xlabel=f"{measures} (mol/L)")
+    plot.grid(alpha=0.3)
+    if len(curves) <= _MOST_LABELS:
+        plot.legend(fontsize="small")
+
+
 def _axis_label(name: str) -> str:
     unit = OPTIONS[name].metadata["flag"]["metavar"] if name in OPTIONS else "X"
-    return name if unit in ("X", "N", "NAME") else f"{name} ({unit})"
+    return name if unit in ("X", "N", "NAME") or name == "salt" else f"{name} ({unit})"
 
 
 def _literal(text: str) -> str:

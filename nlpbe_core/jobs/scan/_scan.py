@@ -10,6 +10,7 @@ from typing import Any
 from nlpbe_core.errors import InputError, NLPBEError
 from nlpbe_core.io import FilePath, check_outputs, check_picture_name
 from nlpbe_core.jobs._input import Source, read_source
+from nlpbe_core.jobs.scan._effects import salt_effects, with_effect
 from nlpbe_core.jobs.scan._plan import Plan, Solute
 from nlpbe_core.jobs.scan._plot import plot_scan
 from nlpbe_core.jobs.scan._table import ScanRow, ScanTable, row_key
@@ -28,7 +29,8 @@ def scan(
 ) -> list[ScanRow]:
     """Solvate each file at each combination of the varied options.
 
-    A solute that fails gives rows with its error, and the scan goes on.
+    A solute that fails gives rows with its error, and the scan goes on. If `cb` or `salt`
+    varies and includes no salt at all, the other rows get their salt effects.
 
     Args:
         files: XYZ, Molden or PQR files, or PySCF checkpoints.
@@ -37,7 +39,7 @@ def scan(
         plot: a picture of the curves, as PNG, SVG or PDF.
         executor: a `concurrent.futures` executor or a Dask client; by default, this thread.
         progress: show a progress bar on standard error.
-        **options: those of `NLPBE`; `salt`, as in "MgCl2:0.1"; `cores`, for Molden files;
+        **options: those of `NLPBE`; `cores`, for Molden files;
             `max_memory`; and for XYZ files `basis`, `ecp`, `xc`, `density_fit`, `max_cycle`,
             `charge` and `spin`. The last two may be lists, with one value a file.
     """
@@ -71,11 +73,13 @@ def scan(
             if table:
                 table.append(row)
             bar.update()
+    effects = salt_effects(plan, rows.values())
+    rows |= {key: with_effect(rows[key], effect) for key, effect in effects.items()}
     result = [rows[row_key(row)] for curve in blanks for row in curve]
     if table:
         table.write(_in_order(plan, rows.values()))
     if plot is not None:
-        plot_scan(plot, result)
+        plot_scan(plot, result, effects)
     return result
 
 

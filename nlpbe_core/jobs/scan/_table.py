@@ -4,7 +4,7 @@ import csv
 import dataclasses
 import io
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from nlpbe_core.errors import InputError
@@ -15,6 +15,8 @@ CSV_FORMAT_VERSION = 1
 
 _NUMBERS = ("charge", "e_solvent", "dg_solvation")
 _IN_KCAL = ("e_solvent_kcal", "dg_solvation_kcal")
+# Derived from the rest, and there only if a row has them.
+_SALT_EFFECTS = ("dg_transfer", "activity_coefficient", "k_s")
 _TEXTS = ("warnings", "error", "settings", "checksum")
 # A spreadsheet takes text that starts so for a formula. The apostrophe is our own escape.
 _NEEDS_ESCAPE = ("=", "+", "-", "@", "'", "\t", "\r", "\n", " ")
@@ -33,6 +35,8 @@ class ScanRow:
         error: why the calculation failed, or "".
         settings: all else that was asked for, as JSON.
         checksum: of the file's content.
+        dg_transfer, activity_coefficient: from the pure solvent, if the scan has a row for that.
+        k_s: Setschenow's constant in L/mol, if the solute is neutral as well.
     """
 
     file: str
@@ -44,6 +48,9 @@ class ScanRow:
     error: str = ""
     settings: str = ""
     checksum: str = ""
+    dg_transfer: float | None = None
+    activity_coefficient: float | None = None
+    k_s: float | None = None
 
 
 def row_key(row: ScanRow) -> tuple[Any, ...]:
@@ -59,8 +66,13 @@ class ScanTable:
 
     def __init__(self, path: FilePath, varied: dict[str, type]) -> None:
         self.name, self._varied = file_name(path), varied
+        self._effects: tuple[str, ...] = ()
+
+    @property
+    def _header(self) -> list[str]:
         # The version comes last, where it also shows that a row is complete.
-        self._header = ["file", *varied, *_NUMBERS, *_IN_KCAL, *_TEXTS, "format_version"]
+        columns = [*self._varied, *_NUMBERS, *_IN_KCAL, *_TEXTS, *self._effects]
+        return ["file", *columns, "format_version"]
 
     def read(self) -> list[ScanRow]:
         """The rows so far. A file that is not this scan's is refused, and so never replaced."""
@@ -78,6 +90,7 @@ class ScanTable:
             while not cells[-1].strip():  # a spreadsheet pads rows; ours end in a value
                 cells.pop()
         header = [cell.strip().lower() for cell in lines[0][1]] if lines else []
+        self._effects = tuple(name for name in _SALT_EFFECTS if name in header)
         if sorted(header) != sorted(expected := [name.lower() for name in self._header]):
             lacking = [f"lacks the column {name}" for name in expected if name not in header]
             extra = [f"has the column {quoted(name)}" for name in header if name not in expected]
@@ -96,8 +109,9 @@ class ScanTable:
                 raise file.error("the row is incomplete. Delete it, or name another file.", line)
         return rows
 
-    def write(self, rows: Iterable[ScanRow]) -> None:
+    def write(self, rows: Collection[ScanRow]) -> None:
         """Replace the file."""
+        self._effects = _SALT_EFFECTS if any(row.dg_transfer is not None for row in rows) else ()
         with atomic_write(self.name) as stream:
             stream.write(_lines([self._header, *map(self._cells, rows)]))
 
@@ -121,7 +135,7 @@ class ScanTable:
             *(row.point[name] for name in self._varied),
             *(getattr(row, name) for name in _NUMBERS),
             *(None if e is None else round(e * KCAL_PER_HARTREE, 6) for e in energies),
-            *(getattr(row, name) for name in _TEXTS),
+            *(getattr(row, name) for name in (*_TEXTS, *self._effects)),
             CSV_FORMAT_VERSION,
         ]
         return [f"'{c}" if isinstance(c, str) and c.startswith(_NEEDS_ESCAPE) else c for c in cells]
@@ -144,7 +158,8 @@ class ScanTable:
             name: text(name) if kind is str else kind(number(name))
             for name, kind in self._varied.items()
         }
-        fields: dict[str, Any] = {name: number(name) for name in _NUMBERS if text(name)}
+        numbers = (*_NUMBERS, *self._effects)
+        fields: dict[str, Any] = {name: number(name) for name in numbers if text(name)}
         fields |= {name: text(name) for name in _TEXTS}
         return ScanRow(file=text("file"), point=point, **fields)
 

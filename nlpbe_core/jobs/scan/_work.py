@@ -51,7 +51,7 @@ def compute(task: Task) -> ScanRow:
         charge=float(outcome.charge),
         e_solvent=outcome.solution.energy,
         dg_solvation=outcome.scf.dg_solvation if outcome.scf else None,
-        warnings=" ".join([*getattr(task.source, "notes", ()), *outcome.warnings]),
+        warnings=" ".join([*getattr(task.source, "notes", ()), *outcome.notes, *outcome.warnings]),
     )
 
 

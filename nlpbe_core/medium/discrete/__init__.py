@@ -14,6 +14,7 @@ from nlpbe_core.medium.discrete._multigrid import (
     seven_point_matrix,
 )
 from nlpbe_core.medium.discrete._sampled import SampledCavity
+from nlpbe_core.medium.discrete._tensions import SphereTensions
 
 __all__ = [
     "DEFAULT_MAX_STEPS",
@@ -26,6 +27,7 @@ __all__ = [
     "MultigridCycle",
     "SampledCavity",
     "Solved",
+    "SphereTensions",
     "even_laplacian_matrix",
     "on_host",
     "seven_point_matrix",

@@ -33,7 +33,7 @@ class Cavitation:
         }
 
     def gradient(self) -> Array:
-        """Their (spheres, 3) derivative by the centres, with the lattice held."""
+        """Their (spheres, 4) derivative by centres and radii, with the lattice held."""
         sampled = self._sampled
         space, xp, delta = sampled.space, sampled.space.xp, sampled.cavity.delta_bohr
         share, u, steepness = self._fields()
@@ -45,10 +45,12 @@ class Cavitation:
             slope, block = sphere.log_slope, sphere.block
             # The sphere adds slope / r times the offset to u; differentiate both factors.
             ratio = slope / sphere.distance
-            ratio_slope = ratio * (2.0 * sphere.depth - slope - 1.0 / sphere.distance)
             along = sum(by[block] * x for by, x in zip(by_u, sphere.offsets, strict=True))
-            radial = sphere.centre_gradient(by_log_share[block] * slope + along * ratio_slope)
-            rows.append(radial - xp.stack([xp.sum(by[block] * ratio) for by in by_u]) / delta)
+            along *= ratio
+            by_edge = by_log_share[block] * slope + along * (2.0 * sphere.depth - slope)
+            radial = sphere.gradient(by_edge - along / sphere.distance, by_edge)
+            turning = [xp.sum(by[block] * ratio) / delta for by in by_u]
+            rows.append(radial - xp.stack([*turning, xp.zeros_like(turning[0])]))
         return xp.stack(rows)
 
     def _fields(self) -> tuple[Array, list[Array], Array]:

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from nlpbe_core._arrays import Array, ArraySpace, Block, add_to_block
+from nlpbe_core._arrays import Array, ArraySpace, Block, HostArray, add_to_block
 from nlpbe_core.grid import (
     AxisModes,
     Grid,
@@ -55,6 +55,19 @@ class SampledCavity:
     def access(self) -> Array:
         """The share of each node that is open to ions."""
         return ion_access(self.space, self.cavity, self.grid.axes)
+
+    @functools.cached_property
+    def cavity_volume(self) -> float:
+        """The integral of 1 - S."""
+        return self.space.scalar(self.space.dot(1.0 - self.share, self.volumes))
+
+    @functools.cached_property
+    def sphere_areas(self) -> HostArray:
+        """Each sphere's share of the surface: the volume's derivative by its radius."""
+        space, weight = self.space, self.share * self.volumes
+        spheres = solvent_spheres(space, self.cavity, self.grid.axes)
+        areas = [space.xp.sum(weight[sphere.block] * sphere.log_slope) for sphere in spheres]
+        return space.to_host(space.xp.stack(areas)) / self.cavity.delta_bohr
 
     @functools.cached_property
     def bounding_box(self) -> Block:

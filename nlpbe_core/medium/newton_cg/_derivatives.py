@@ -1,4 +1,4 @@
-"""Derivatives of a solution: by the positions of the spheres, and by the solute's potential twice.
+"""Derivatives of a solution: by the spheres, and by the solute's potential twice.
 
 Both rest on G being stationary, which only the default method's symmetric operator provides. A
 solution from another method is therefore polished by the default one first.
@@ -14,6 +14,7 @@ from nlpbe_core.medium.discrete import (
     Limits,
     Method,
     Solved,
+    SphereTensions,
 )
 from nlpbe_core.medium.newton_cg._forces import cavity_gradient
 from nlpbe_core.medium.newton_cg._method import NewtonCG
@@ -29,7 +30,7 @@ class Derivatives:
         self,
         model: DiscreteModel,
         method: Method,
-        cavitation: Cavitation | None,
+        cavitation: Cavitation | SphereTensions | None,
         solved: Solved | None,
         tolerance: float | None,
     ) -> None:
@@ -46,8 +47,8 @@ class Derivatives:
         assert self._solved is not None
         return self._method.potential_derivative(self._solved)
 
-    def by_centres(self) -> HostArray:
-        """The (spheres, 3) gradient with the lattice and phi_sol held."""
+    def by_spheres(self) -> HostArray:
+        """The (spheres, 4) gradient by centres and radii, with the lattice and phi_sol held."""
         assert self._solved is not None
         gradient = cavity_gradient(self._model, self._solved.phi)
         if self._cavitation:

@@ -1,4 +1,4 @@
-"""The derivative of G by the centres of the spheres, with the lattice and phi_sol held.
+"""The derivative of G by the centres and radii of the spheres, with the lattice and phi_sol held.
 
 G is stationary in phi, so only its explicit dependence counts:
 
@@ -13,20 +13,18 @@ from nlpbe_core.model import ion_spheres, solvent_spheres
 
 
 def cavity_gradient(model: DiscreteModel, phi: Array) -> Array:
-    """The (spheres, 3) gradient at the solution `phi`, in hartree/bohr."""
+    """The (spheres, 4) gradient at the solution `phi`, in hartree/bohr."""
     sampled = model.sampled
     space, xp, grid, cavity = sampled.space, sampled.space.xp, sampled.grid, sampled.cavity
-    gradient = space.full((len(cavity.radii_bohr), 3), 0.0)
+    gradient = space.full((len(cavity.radii_bohr), 4), 0.0)
     for axes, by_log_share in model.dielectric.by_log_shares(phi):
         spheres = solvent_spheres(space, cavity, axes)
-        gradient += xp.stack(
-            [s.centre_gradient(by_log_share[s.block] * s.log_slope) for s in spheres]
-        )
+        gradient += xp.stack([s.gradient(by_log_share[s.block] * s.log_slope) for s in spheres])
     if model.ion_model:
         by_log_access = -sampled.volumes * model.ion_model.ideal_pressure(phi, sampled.access)
         gradient += xp.stack(
             [
-                s.centre_gradient(by_log_access[s.block] * (s.log_slope + s.taper_log_slope()))
+                s.gradient(by_log_access[s.block] * (s.log_slope + s.taper_log_slope()))
                 for s in ion_spheres(space, cavity, grid.axes)
             ]
         )

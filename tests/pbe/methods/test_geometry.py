@@ -8,13 +8,18 @@ from scipy.spatial.transform import Rotation
 
 from nlpbe_core.io import read_xyz
 from nlpbe_core.pbe import NLPBE, pbe_for_scf
+from tests.calibrated import BASIS, METHYLAMMONIUM
 from tests.cli.support import EXAMPLES
 from tests.molecules import TIGHT, molecule
-from tests.pbe.test_forces import BENT_WATER, displaced
+from tests.pbe.test_forces import BENT_WATER, displaced, some_direction
 
 GLYCINE_ZWITTERION = """
 N -1.93 0.10 0.02; C -0.68 -0.73 -0.02; C 0.59 0.15 0.00; O 0.38 1.40 0.02; O 1.68 -0.47 0.00
 H -1.60 1.08 0.03; H -2.51 -0.07 0.85; H -2.53 -0.04 -0.80; H -0.70 -1.40 0.84; H -0.70 -1.33 -0.93
+"""
+GLYCINE = """
+N -1.96 0.01 0; C -0.73 -0.76 0; C 0.55 0.07 0; O 0.61 1.28 0; O 1.65 -0.72 0
+H 2.44 -0.14 0; H -1.98 0.63 0.81; H -1.98 0.63 -0.81; H -0.70 -1.43 0.87; H -0.70 -1.43 -0.87
 """
 
 
@@ -105,3 +110,39 @@ def test_grid_keeps_its_size_through_small_moves_only():
     assert shape(solvent, 0.917) == shape(solvent, 0.923) == fresh(0.917)
     assert shape(solvent, 0.935) == fresh(0.935)
     assert shape(solvent.set(margin=1), 0.935) != fresh(0.935)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("atoms", "charge"), [(str(EXAMPLES / "acetate.xyz"), -1), (METHYLAMMONIUM, 1)], ids=["-", "+"]
+)
+def test_ions_relax_in_the_calibrated_model(atoms, charge):
+    relaxed(molecule(atoms, BASIS, charge=charge), model="calibrated")
+
+
+@pytest.mark.slow
+def test_glycine_is_a_zwitterion_in_the_calibrated_model():
+    energies = []
+    for atoms, hydrogens in ((GLYCINE_ZWITTERION, 3), (GLYCINE, 2)):
+        mol = molecule(atoms, "def2-svpd")
+        mf = pbe_for_scf(mol.RKS(xc="b3lyp").density_fit(), NLPBE(mol, model="calibrated"))
+        converged, minimum = geometric_solver.kernel(mf, maxsteps=60)
+        assert converged
+        from_nitrogen = np.linalg.norm(minimum.atom_coords()[5:] - minimum.atom_coord(0), axis=1)
+        assert sum(from_nitrogen < 2.2) == hydrogens
+        energies.append(mf.reset(minimum).kernel() * 627.5095)
+    print(f"The zwitterion lies {energies[1] - energies[0]:.1f} kcal/mol lower.")
+    assert energies[0] - energies[1] == pytest.approx(-7.3, abs=3.5)
+
+
+@pytest.mark.slow
+def test_calibrated_hessian_is_the_curvature_of_the_energy():
+    mol = molecule(BENT_WATER, "sto-3g")
+    mf = pbe_for_scf(mol.RHF(), NLPBE(mol, model="calibrated", cb=1)).run(conv_tol=1e-12)
+    hessian, middle, direction = mf.Hessian().kernel(), mf.e_tot, some_direction(mol)
+    scanner = mf.as_scanner()
+    sides = [scanner(displaced(mol, step * direction)) for step in (0.01, -0.01)]
+    expected = (sum(sides) - 2 * middle) / 0.01**2
+    assert np.einsum("ax,abxy,by", direction, hessian, direction) == pytest.approx(
+        expected, abs=2e-4
+    )

@@ -1,0 +1,125 @@
+"""The values that an option takes from another: from the solvent, the cavity or the model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from nlpbe_core import _checks
+from nlpbe_core._solvents import named_solvent
+from nlpbe_core.errors import InputError
+from nlpbe_core.medium import WATER_EPS
+from nlpbe_core.model import (
+    BONDI_RADII,
+    DEFAULT_DELTA,
+    DEFAULT_ION_RADIUS,
+    DEFAULT_TEMPERATURE,
+    PAPER,
+    SPACING,
+    UFF_RADII,
+    Brine,
+    NamedIon,
+    Parameters,
+    checked_ions,
+    named_ions,
+    parameters_named,
+    water_permittivity,
+)
+from nlpbe_core.units import BOHR
+
+# The soft-sphere values are those for water of Fisicaro et al., JCTC 13, 3829 (2017).
+CAVITIES: dict[str, dict[str, float]] = {
+    "sas": {},
+    "soft-sphere": {
+        "probe": 0.0,
+        "radii_scale": 1.12,
+        "delta": 0.5 * BOHR,
+        "surface_tension": 50.0,
+        "pressure": -0.35,
+    },
+}
+CAVITY_RADII = {"sas": BONDI_RADII, "soft-sphere": UFF_RADII}
+
+# What the fit held fixed. With other values its parameters mean nothing.
+_CALIBRATED_WITH: dict[str, Any] = {
+    "cavity": "sas",
+    "probe": 0.0,
+    "radii_scale": 1.0,
+    "delta": DEFAULT_DELTA,
+    "surface_tension": 0.0,
+    "pressure": 0.0,
+    "cation_rad": DEFAULT_ION_RADIUS,
+    "anion_rad": DEFAULT_ION_RADIUS,
+}
+
+SET_BY_SOLVENT = ("eps", "eps_optical")
+
+
+def preset_value(name: str, given: Mapping[str, Any], default: Any) -> Any:
+    """The value of an option that is not among those `given`."""
+    if name != "model" and (parameters := parameters_named(given.get("model", PAPER))):
+        if name == "eps" and _is_water_or_unnamed(given.get("solvent")):
+            temperature = _checks.number("T", given.get("T", DEFAULT_TEMPERATURE), unit="K")
+            return water_permittivity(temperature, WATER_EPS)
+        if name == "stern_mol":
+            return brine_of(parameters, given).stern
+        if name in _CALIBRATED_WITH:
+            return _CALIBRATED_WITH[name]
+    if name in SET_BY_SOLVENT and given.get("solvent") is not None:
+        return getattr(named_solvent(given["solvent"]), name)
+    return CAVITIES.get(str(given.get("cavity")).strip().lower(), {}).get(name, default)
+
+
+def preset_options(given: Mapping[str, Any]) -> set[str]:
+    """The options whose defaults another can change, in the model that is `given`."""
+    names = {*SET_BY_SOLVENT, *CAVITIES["soft-sphere"]}
+    return names | {"stern_mol"} if parameters_named(given.get("model", PAPER)) else names
+
+
+def default_spacing(parameters: Parameters | None, overrides: Mapping[Any, float]) -> float | None:
+    """In Å, if the model has its own. A user's tiny sphere leaves the choice to the grid."""
+    return SPACING if parameters and min(overrides.values(), default=2.0) >= 1.0 else None
+
+
+def salt_of(given: Mapping[str, Any]) -> list[NamedIon]:
+    """The named ions in the calibrated model, where `cb` is NaCl."""
+    if given.get("salt") is not None:
+        return named_ions(given["salt"])
+    return named_ions(f"NaCl:{_checks.number('cb', given.get('cb', 0.0), at_least=0)!r}")
+
+
+def brine_of(parameters: Parameters, given: Mapping[str, Any]) -> Brine:
+    """What the salts that are `given` do to a cavity."""
+    return Brine.of(parameters, salt_of(given), checked_ions(given.get("ions") or ()))
+
+
+def check_soft_sphere(given: Mapping[str, Any]) -> None:
+    """For a solvent other than water."""
+    if not {"surface_tension", "pressure"} <= given.keys():
+        raise InputError(
+            "The parameters of the soft-sphere cavity were fitted for water. For another solvent, "
+            "give its surface_tension (dyn/cm) and pressure (GPa), and its radii_scale if that "
+            "differs. With both at 0, the energy is the electrostatic part alone."
+        )
+
+
+def check_calibrated(values: Mapping[str, Any], is_water: bool) -> None:
+    """Refuse what would leave the calibrated model its name, but not its accuracy."""
+    if not is_water:
+        solvent = values["solvent"] if values["solvent"] != "water" else None
+        raise InputError(
+            f"The calibrated model is water's, and does not serve {solvent or 'this solvent'} "
+            f"(eps={values['eps']:g}). Take model='paper', alone or with cavity='soft-sphere' and "
+            "that solvent's parameters. Without salt, PySCF's SMD is fitted for other solvents."
+        )
+    for name, fitted in _CALIBRATED_WITH.items():
+        if values[name] != fitted:
+            is_ion = name.endswith("_rad")
+            remedy = "name a salt, or give ions" if is_ion else "change single atoms with radii"
+            raise InputError(
+                f"The calibrated model has its own {'ions' if is_ion else 'cavity'}, so "
+                f"{name}={values[name]!r} does not apply. Leave it out and {remedy}, or take "
+                "model='paper'."
+            )
+
+
+def _is_water_or_unnamed(solvent: Any) -> bool:
+    return solvent is None or named_solvent(solvent).name == "water"

@@ -1,0 +1,227 @@
+"""The terms of an atom's radius and tension: smooth measures of what it is bonded to.
+
+    d_A = sum_k radius_k f_k(A),        sigma_A = sum_k tension_k f_k(A),        e_A likewise
+
+An element's own term is 1 on each of its atoms, and the others add to it. In a name, a digit
+is the number of neighbours, so C3 is a trigonal carbon, and "-" leads to a neighbour. "X" is a
+halogen, and "pi" an unsaturated atom. A sign marks a measure of the formal charge that the bonding
+implies; the molecule's net charge never enters.
+
+Released parameters refer to these names, so a term's meaning must not change.
+"""
+
+import numpy as np
+
+from nlpbe_core.model.calibrated._bonding import Bonding, PerAtom
+
+ORGANIC = ("H", "C", "N", "O", "F", "P", "S", "Cl", "Br", "I")
+HALOGENS = ("F", "Cl", "Br", "I")
+METALS = ("Li", "Na", "K", "Rb", "Cs", "Mg", "Ca", "Sr", "Ba", "Zn", "Ag")
+
+
+def site_terms(bonding: Bonding) -> dict[str, PerAtom]:
+    """Each f_k by name."""
+    groups = _Groups(bonding)
+    terms: dict[str, PerAtom] = {"any": np.ones(len(bonding.neighbours))}
+    terms |= {symbol: bonding.element(symbol) for symbol in ORGANIC + METALS}
+    for of_element in (_hydrogen, _carbon, _nitrogen, _oxygen, _sulfur, _halogens):
+        terms |= of_element(groups)
+    return terms | _ions(terms)
+
+
+def _ions(terms: dict[str, PerAtom]) -> dict[str, PerAtom]:
+    """What ions' sites have in common. The square says how much of the charge one atom holds."""
+    on_oxygen = terms["O1(-)"] + terms["O1(-)-N3"] + terms["O1(-)-PSX"]
+    # About a half in imidazolate, and a quarter in tetrazolate.
+    in_azole = terms["N2(-) in azole"] / (2.0 + terms["N2(-)-N in azole"])
+    on_nitrogen = terms["N1(-)"] + terms["N2(-)"] + in_azole
+    anion = on_oxygen + on_nitrogen + terms["S1(-)"] + terms["C(-)"]
+    acidic = terms["H-N3(+)"] + terms["H-N4"] + terms["H-O2(+)"] + terms["H-O3"] + terms["H-S3"]
+    return {
+        "(-)": anion,
+        "(-) squared": anion**2,
+        "O1(-) squared": on_oxygen**2,
+        "H(+)": acidic,
+        "H-C(+)": terms["H-C-N(+)"] + terms["H-C-O(+)"],
+    }
+
+
+class _Groups:
+    """The atoms and groups that the terms of several elements refer to."""
+
+    def __init__(self, bonding: Bonding) -> None:
+        self.bonding, self.around = bonding, bonding.around
+        around, element = bonding.around, bonding.element
+        self.h, self.c, self.n, self.o, self.p, self.s = map(element, "HCNOPS")
+        self.halogen, self.pi = element(*HALOGENS), bonding.unsaturated
+        _, self.c1, self.c2, self.c3, self.c4 = (self.c * k for k in bonding.coordination)
+        _, self.n1, self.n2, self.n3, self.n4 = (self.n * k for k in bonding.coordination)
+        _, self.o1, self.o2, self.o3, _ = (self.o * k for k in bonding.coordination)
+        _, self.s1, self.s2, self.s3, self.s4 = (self.s * k for k in bonding.coordination)
+        self.hydrogens = around(self.h)
+        self.oxo = bonding.counts(self.o1 + self.s1)
+        self.carbonyl = self.c3 * (1.0 - self.oxo[0])
+        self.nitro = self.n3 * self.oxo[2]
+        # An allene, a ketene, an azide or a diazo group only looks unpaired: it has two pi systems.
+        ends = self.c3 + self.n2 + self.o1 + self.s1
+        self.cumulated = self.c2 * bonding.counts(ends)[2]
+        self.cumulated = self.cumulated + self.n2 * around(self.n1) * around(self.c3 + self.n2)
+        self.open_carbon = self.c * bonding.unpaired * bonding.counts(self.cumulated)[0]
+        # A lone pair beside an open carbon makes a cation of it: pyridinium, a protonated ketone.
+        self.iminium = self.n3 * self.oxo[0] * around(self.open_carbon)
+        self.sulfonium = self.s3 * self.oxo[0]
+        self.oxonium = self.o2 * around(self.open_carbon + self.sulfonium)
+
+
+def _hydrogen(g: _Groups) -> dict[str, PerAtom]:
+    hosts = {
+        "H-C3": g.c3,
+        "H-C2": g.c2,
+        "H-C-N": g.c * g.around(g.n),
+        "H-C-O": g.c * g.around(g.o),
+        "H-C-X": g.c * g.around(g.halogen),
+        "H-C4-pi": g.c4 * g.around(g.pi),
+        "H-C-N(+)": g.c * g.around(g.n4 + g.iminium),
+        "H-C-O(+)": g.c * g.around(g.o3 + g.sulfonium),
+        "H-N": g.n,
+        "H-N3-pi": g.n3 * g.around(g.pi),
+        "H-N3-C=O": g.n3 * g.around(g.carbonyl),
+        "H-N3(+)": g.iminium,
+        "H-N4": g.n4,
+        "H-N4-C": g.n4 * g.around(g.c),
+        "H-N4-pi": g.n4 * g.around(g.pi),
+        "H-O": g.o,
+        "H-O-pi": g.o * g.around(g.pi),
+        "H-O-C=O": g.o * g.around(g.carbonyl),
+        "H-O-NOPS": g.o * g.around(g.n + g.o + g.p + g.s),
+        "H-O2(+)": g.oxonium,
+        "H-O3": g.o3,
+        "H-O3-C": g.o3 * g.around(g.c),
+        "H-S": g.s,
+        "H-S3": g.sulfonium,
+    }
+    return {name: g.h * g.around(host) for name, host in hosts.items()}
+
+
+def _carbon(g: _Groups) -> dict[str, PerAtom]:
+    # An open valence beside a lone pair is a cation's, and beside a nitro group it has moved there.
+    # But if it reaches a terminal oxygen or sulfur, it is an anion's after all.
+    conjugated_with, counts = g.bonding.conjugated_with, g.bonding.counts
+    not_enolate = 1.0 - conjugated_with(g.o1 + g.s1)
+    is_cation = not_enolate * conjugated_with(1.0 - counts(g.n3 * g.oxo[0] + g.o2)[0])
+    is_no_anion = not_enolate * conjugated_with(1.0 - counts(g.n3 + g.o2)[0])
+    acceptors = counts(g.carbonyl + g.nitro + g.c2 * g.around(g.n1) + g.s4)
+    return {
+        "C3": g.c3,
+        "C2": g.c2,
+        "C1": g.c1,
+        "C4-H": g.c4 * g.hydrogens,
+        "C3-H": g.c3 * g.hydrogens,
+        "C3-pi": g.c3 * (g.around(g.pi) - 1.0),
+        "C-N": g.c * g.around(g.n),
+        "C-O": g.c * g.around(g.o),
+        "C-S": g.c * g.around(g.s),
+        "C-X": g.c * g.around(g.halogen),
+        "C=O": g.carbonyl,
+        "C(+)": g.open_carbon * is_cation,
+        "C(-)": g.open_carbon * (1.0 - is_no_anion),
+        "C(-)-NO2": g.open_carbon * g.around(g.nitro),
+        "C(-), two acceptors": g.open_carbon * (1.0 - acceptors[0] - acceptors[1]),
+    }
+
+
+def _nitrogen(g: _Groups) -> dict[str, PerAtom]:
+    # An isocyanate's or a carbodiimide's nitrogen only looks unpaired: it has a second pi system.
+    anion = g.n2 * g.bonding.unpaired * g.bonding.counts(g.c2 + g.n2 * g.around(g.n1))[0]
+    azolate = g.n2 * g.bonding.in_unsaturated_pentagon
+    return {
+        "N1": g.n1,
+        "N2": g.n2,
+        "N4": g.n4,
+        "N3-H": g.n3 * g.hydrogens,
+        "N3-pi": g.n3 * g.oxo[0] * g.around(g.pi),
+        "N3-C=O": g.n3 * g.around(g.carbonyl),
+        "N3=O": g.n3 * (1.0 - g.oxo[0]),
+        "N3-NO": g.n3 * g.around(g.n + g.o2),
+        "N3-S": g.n3 * g.around(g.s),
+        "N2-NO": g.n2 * g.around(g.n + g.o),
+        "N3(+)": g.iminium,
+        "N1(-)": g.n1 * g.bonding.unpaired * g.bonding.counts(g.cumulated)[0],
+        "N2(-)": anion,
+        "N2(-)-S": anion * g.around(g.s),
+        "N2(-) in azole": azolate,
+        "N2(-)-N in azole": azolate * g.around(g.n),
+    }
+
+
+def _oxygen(g: _Groups) -> dict[str, PerAtom]:
+    # On a linear carbon, as in CO2, a second pi system takes up the valence.
+    on_carbon = g.o1 * g.bonding.unpaired * g.around(g.c3 + g.c4 + g.h)
+    on_carboxyl = g.o1 * g.bonding.unpaired * g.around(g.c3 * (g.oxo[2] + g.oxo[3]))
+    on_nitrogen_or_oxygen = g.o1 * g.bonding.unpaired * g.around(g.n2 + g.o)
+    # Nitro groups on one carbon share its charge.
+    _, one, two, three, _ = g.bonding.counts(g.nitro)
+    share = g.open_carbon * (one + two / 2 + three / 3)
+    nitronate = g.nitro * g.around(share) / 2 + g.n3 * g.oxo[3] / 3
+    charge = _excess_oxo(g)
+    charge_per_oxo = charge * sum(chance / count for count, chance in enumerate(g.oxo) if count)
+    return {
+        "O2-H": g.o2 * g.hydrogens,
+        "O2-pi": g.o2 * g.around(g.pi),
+        "O2-C=O": g.o2 * g.around(g.carbonyl),
+        "O2-C4-O2": g.o2 * g.around(g.c4 * (g.around(g.o2) - 1.0)),
+        "O2-C4-C4-NO": g.o2 * g.around(g.c4 * g.around(g.c4 * g.around(g.o2 + g.n3))),
+        "O2-NO": g.o2 * g.around(g.n + g.o),
+        "O2-PS": g.o2 * g.around(g.p + g.s),
+        "O2(+)": g.oxonium,
+        "O3": g.o3,
+        "O1": g.o1,
+        "O1-C-H": g.o1 * g.around(g.c3 * g.hydrogens),
+        "O1-C-N": g.o1 * g.around(g.c3 * g.around(g.n)),
+        "O1-C-O2": g.o1 * g.around(g.c3 * g.around(g.o2)),
+        "O1-C-C3": g.o1 * g.around(g.c3 * g.around(g.c3)),
+        "O1-N3": g.o1 * g.around(g.n3 + g.n4),
+        "O1-N3, alone": g.o1 * g.around((g.n3 + g.n4) * g.oxo[1]),
+        "O1-P": g.o1 * g.around(g.p),
+        "O1-S": g.o1 * g.around(g.s),
+        "O1-S3": g.o1 * g.around(g.s3),
+        "O1(-)": on_carbon + on_nitrogen_or_oxygen,
+        "O1(-)-C3": g.o1 * g.bonding.unpaired * g.around(g.c3),
+        "O1(-)-C=O": on_carboxyl,
+        "O1(-)-NO": on_nitrogen_or_oxygen,
+        "O1(-)-N3": g.o1 * g.around(nitronate),
+        "O1(-)-PSX": g.o1 * g.around(charge_per_oxo),
+        "O1(-)-PSX, dianion": g.o1 * g.around(charge_per_oxo * (charge - 1.0)),
+        "O1(-)-S3": g.o1 * g.around(g.s3 * charge_per_oxo),
+    }
+
+
+def _excess_oxo(g: _Groups) -> PerAtom:
+    """On P, S and the halogens: the terminal atoms beyond a neutral group's, and so its charge."""
+    has_three_or_more = g.bonding.coordination[3] + g.bonding.coordination[4]
+    others = g.around(1.0 - g.o1 - g.s1)
+    excess = (g.p * (3.0 - others) + g.s * (2.0 - others)) * has_three_or_more
+    return excess + g.halogen * (1.0 - others)
+
+
+def _sulfur(g: _Groups) -> dict[str, PerAtom]:
+    return {
+        "S2-H": g.s2 * g.hydrogens,
+        "S2-pi": g.s2 * g.around(g.pi),
+        "S1": g.s1,
+        "S1(-)": g.s1 * g.bonding.unpaired * g.around(g.c3 + g.c4 + g.h + g.s),
+        "S=O": g.s * g.around(g.o1),
+        "S3(+)": g.sulfonium,
+    }
+
+
+def _halogens(g: _Groups) -> dict[str, PerAtom]:
+    fluorine, free = g.bonding.element("F"), g.bonding.coordination[0]
+    on_pi, geminal = g.around(g.pi), g.around(g.c * (g.around(g.halogen) - 1.0))
+    return {
+        "F-pi": fluorine * on_pi,
+        "F-C-X": fluorine * geminal,
+        "ClBrI-pi": (g.halogen - fluorine) * on_pi,
+        "ClBrI-C-X": (g.halogen - fluorine) * geminal,
+        **{f"{symbol}0": g.bonding.element(symbol) * free for symbol in HALOGENS},
+    }

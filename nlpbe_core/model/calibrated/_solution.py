@@ -1,0 +1,64 @@
+"""The solution's side of the model: water's permittivity, and what a mixture of salts does.
+
+    stern = sum_i c_i a_i / sum_i c_i,         sigma_A += sum_i c_i (t_i + s_A)
+
+Ion i, at the concentration c_i, comes within a_i of the cavity and adds the tension t_i. s_A is
+how the atom A differs from the average in any salt. That t_i and s_A add is Schumpe's rule.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+from nlpbe_core.errors import InputError
+from nlpbe_core.model._electrolyte import Ion
+from nlpbe_core.model._salts import NamedIon
+from nlpbe_core.model.calibrated._parameters import Parameters
+
+FITTED_AT, COOLEST, HOTTEST = 298.15, 273.15, 373.15
+# d ln eps / dT and half its slope, fitted to the IAPWS formulation at 1 atm.
+_LOG_SLOPES = -4.579e-3, -2.9e-7
+
+
+def water_permittivity(temperature: float, at_25_celsius: float) -> float:
+    """That of the liquid at a temperature in kelvin."""
+    if not COOLEST - 0.5 <= temperature <= HOTTEST + 0.5:
+        raise InputError(
+            f"Water's permittivity is known to the calibrated model from {COOLEST} to {HOTTEST} K, "
+            f"and T is {temperature:g}. Give T in kelvin, or give eps as well."
+        )
+    rise = temperature - FITTED_AT
+    return at_25_celsius * math.exp(rise * (_LOG_SLOPES[0] + rise * _LOG_SLOPES[1]))
+
+
+class Brine(NamedTuple):
+    """The sums above.
+
+    Attributes:
+        stern: in Å.
+        tension: sum c_i t_i, in dyn/cm.
+        concentration: sum c_i over the ions that have parameters, in mol/L.
+        unknown: the names or charges of the ions that have none.
+    """
+
+    stern: float
+    tension: float
+    concentration: float
+    unknown: tuple[str, ...]
+
+    @classmethod
+    def of(cls, parameters: Parameters, named: Sequence[NamedIon], unnamed: Sequence[Ion]) -> Self:
+        """For ions that come by name, and others that come by charge and radius."""
+        present = [(name, ion.concentration) for name, ion in named]
+        present += [(f"charge {ion.charge:+g}", ion.concentration) for ion in unnamed]
+        known = [(parameters.ions[name], c) for name, c in present if name in parameters.ions]
+        # A salt at no concentration keeps its own surface, so that a series shares one grid.
+        weights = present if any(c for _, c in present) else [(name, 1.0) for name, _ in present]
+        approaches = {name: effect.approach for name, effect in parameters.ions.items()}
+        total = sum(weight * approaches.get(name, parameters.approach) for name, weight in weights)
+        return cls(
+            round(total / sum(weight for _, weight in weights), 9),
+            sum(c * effect.tension for effect, c in known),
+            sum(c for _, c in known),
+            tuple(dict.fromkeys(name for name, c in present if c and name not in parameters.ions)),
+        )
