@@ -56,6 +56,13 @@ def validate(session: nox.Session) -> None:
 
 
 @nox.session
+def calibrate(session: nox.Session) -> None:
+    """Fit and judge the calibrated model. Name the folder of tables after --."""
+    install(session, "calibrate")
+    session.run("python", "-m", "calibration", *session.posargs, env=ONE_THREAD)
+
+
+@nox.session
 def bench(session: nox.Session) -> None:
     """Run the benchmarks. Arguments after -- go to them."""
     install(session, amg=True)

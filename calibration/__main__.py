@@ -1,0 +1,62 @@
+"""Make the calibrated model's numbers from a folder of tables, and judge them.
+
+Every result is kept as it arrives. Run the command again, and it goes on from there.
+"""
+
+import argparse
+import dataclasses
+import os
+import sys
+from pathlib import Path
+
+from calibration import checks, judge, page, rounds
+from calibration.campaign import Campaign
+from calibration.salt import page as salt_page, stages as salt_stages, tables as salt_tables
+from calibration.store import Table, write_whole
+from validation.report import ROOT, Report
+
+NAME = "calibrated-1"
+SHIPPED = ROOT / "nlpbe_core" / "model" / "calibrated" / f"{NAME}.json"
+
+
+def main() -> int:
+    """The status is 1 if a figure is worse than it should be, or the numbers are not as shipped."""
+    parser = argparse.ArgumentParser(prog="python -m calibration", description=__doc__)
+    parser.add_argument("tables", type=Path, help="the folder; see calibration/README.md")
+    parser.add_argument(
+        "--results",
+        type=Path,
+        default=ROOT / "calibration" / "results",
+        help="where our computed results are kept; an empty folder starts from nothing",
+    )
+    parser.add_argument("--build", type=Path, default=ROOT / "build" / "calibration")
+    parser.add_argument("--workers", type=int, default=os.cpu_count())
+    parser.add_argument("--write", action="store_true", help="update the manual's tables")
+    flags = parser.parse_args()
+    campaign = Campaign(flags.tables, flags.results, flags.build, flags.workers)
+    in_salt = salt_tables.read(flags.tables)
+
+    campaign.find_geometries()
+    campaign.run_gas_phase(campaign.training)
+    water = rounds.settle(campaign)
+    fit = salt_stages.fit(campaign, in_salt, water)
+    parameters = dataclasses.replace(fit.parameters, name=NAME)
+    flags.build.mkdir(parents=True, exist_ok=True)
+    write_whole(flags.build / SHIPPED.name, parameters.to_json())
+    print(f"The parameters are in {flags.build / SHIPPED.name}.", flush=True)
+
+    report = Report("calibrated", flags.write)
+    report.require(f"they are those of {NAME}", parameters.to_json() == SHIPPED.read_text("utf-8"))
+    page.elements(report, parameters)
+    page.forms(report, rounds.linearised(campaign, Table(flags.results / "water.jsonl")))
+    records = judge.run_test_part(campaign, parameters)
+    page.test_part(report, campaign, records)
+    page.levels(report, campaign, records, judge.run_levels(campaign, parameters))
+    page.short_cuts(report, checks.run(campaign, parameters))
+    salt_report = Report("salt", flags.write)
+    salt_page.write(salt_report, in_salt, fit, salt_stages.judge(campaign, in_salt, parameters))
+    return report.summary() | salt_report.summary()
+
+
+if __name__ == "__main__":
+    sys.exit(main())

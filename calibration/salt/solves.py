@@ -1,0 +1,45 @@
+"""The free energy of moving a solute from pure water into salt, in units of kT.
+
+The density stays that of pure water: salt changes the reaction field so little that the solute's
+response is of no account.
+"""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from calibration import scf
+from calibration.scf import Level
+from calibration.tables import Species
+from nlpbe_core import NLPBEWarning
+from nlpbe_core.model import FITTED_AT, Parameters
+from nlpbe_core.pbe import NLPBE, pbe_for_scf
+from nlpbe_core.units import BOHR, HARTREE_PER_KELVIN
+
+KT = FITTED_AT * HARTREE_PER_KELVIN
+_SCF_SPACING = 0.3
+
+
+def ln_gammas(
+    species: Species, parameters: Parameters, level: Level, solutions: Sequence[Mapping[str, Any]]
+) -> dict[str, Any]:
+    """A value for each of the `solutions`, which are options of `NLPBE`; and the areas in Å^2."""
+    warnings.simplefilter("ignore", NLPBEWarning)  # of sites and bases that a fit must try
+    mol = scf.molecule(species, level)
+    solvent = NLPBE(mol, model=parameters, spacing=_SCF_SPACING, solver_tol=1e-8)
+    method = pbe_for_scf(scf.gas_phase(mol, level), solvent)
+    density = scf.converged(method.set(conv_tol=1e-4, conv_tol_grad=1e-2)).make_rdm1()
+    state, pure, values = solvent.inner, {}, []
+    for options in solutions:
+        given = {"model": parameters, "solver_tol": 1e-10}
+        state.replace_options(given | options)
+        # The same surface for the ions makes the same grid, whose error then cancels.
+        if (stern := solvent.stern_mol) not in pure:
+            state.replace_options(given | {"stern_mol": stern})
+            pure[stern] = state.solve(density).energy
+            state.replace_options(given | options)
+        values.append((state.solve(density).energy - pure[stern]) / KT)
+    areas = state.setup().medium.inner.model.sampled.sphere_areas * BOHR**2
+    return {"ln_gamma": np.round(values, 5).tolist(), "areas": areas.round(2).tolist()}
