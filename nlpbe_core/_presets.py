@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from nlpbe_core import _checks
+from nlpbe_core._arrays import HostArray
 from nlpbe_core._solvents import named_solvent
 from nlpbe_core.errors import InputError
 from nlpbe_core.medium import WATER_EPS
@@ -16,6 +19,8 @@ from nlpbe_core.model import (
     SPACING,
     UFF_RADII,
     Brine,
+    Cavity,
+    Ion,
     NamedIon,
     Parameters,
     checked_ions,
@@ -88,7 +93,22 @@ def salt_of(given: Mapping[str, Any]) -> list[NamedIon]:
 
 def brine_of(parameters: Parameters, given: Mapping[str, Any]) -> Brine:
     """What the salts that are `given` do to a cavity."""
-    return Brine.of(parameters, salt_of(given), checked_ions(given.get("ions") or ()))
+    return Brine.of(parameters, salt_of(given), ions_of(given))
+
+
+def ions_of(given: Mapping[str, Any]) -> tuple[Ion, ...]:
+    """Those that are `given` by charge and radius."""
+    return () if given.get("ions") is None else checked_ions(given["ions"])
+
+
+def ions_reach(parameters: Parameters, cavity: Cavity) -> HostArray:
+    """Points, in Å, whose bounding box holds the surface of any salt's ions.
+
+    All salts and pure water then share a grid. Its error would swamp the effect of a dilute one.
+    """
+    furthest = max([parameters.approach, *(ion.approach for ion in parameters.ions.values())])
+    reach = (cavity.radii_bohr * BOHR + furthest + 1e-6)[:, None]
+    return np.vstack([cavity.centres_bohr * BOHR + sign * reach for sign in (-1, 1)])
 
 
 def check_soft_sphere(given: Mapping[str, Any]) -> None:
@@ -107,8 +127,9 @@ def check_calibrated(values: Mapping[str, Any], is_water: bool) -> None:
         solvent = values["solvent"] if values["solvent"] != "water" else None
         raise InputError(
             f"The calibrated model is water's, and does not serve {solvent or 'this solvent'} "
-            f"(eps={values['eps']:g}). Take model='paper', alone or with cavity='soft-sphere' and "
-            "that solvent's parameters. Without salt, PySCF's SMD is fitted for other solvents."
+            f"(eps={values['eps']:g}; water's is 55 to 88). Take model='paper', alone or with "
+            "cavity='soft-sphere' and that solvent's parameters. Without salt, PySCF's SMD is "
+            "fitted for other solvents."
         )
     for name, fitted in _CALIBRATED_WITH.items():
         if values[name] != fitted:

@@ -9,6 +9,8 @@ import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
+import numpy as np
+
 from nlpbe_core import _checks
 from nlpbe_core._presets import (
     CAVITIES,
@@ -17,6 +19,8 @@ from nlpbe_core._presets import (
     check_calibrated,
     check_soft_sphere,
     default_spacing,
+    ions_of,
+    ions_reach,
     preset_value,
     salt_of,
 )
@@ -58,6 +62,8 @@ from nlpbe_core.solutes import POTENTIALS
 # PySCF treats max_memory as advice, and people set it low to force direct algorithms. A grid
 # smaller than this is therefore never refused on its account.
 _ALWAYS_ALLOWED_MB = 500
+
+WATER_EPS_OPTICAL = 1.78
 
 
 class UnknownOptionError(InputError, TypeError):
@@ -169,8 +175,11 @@ class Settings:
     backend: Backend = _option("cpu", "where the work is done", _checked_backend, metavar="NAME")
 
     @classmethod
-    def from_options(cls, given: Mapping[str, Any]) -> Self:
-        """Check the options that a user gave, and fill in the rest."""
+    def from_options(cls, given: Mapping[str, Any], is_optical: bool = False) -> Self:
+        """Check the options that a user gave, and fill in the rest.
+
+        If `is_optical`, they describe the electrons of a solvent that has passed its checks.
+        """
         for name in given:
             check_option_name(name)
         values: dict[str, Any] = {}
@@ -179,11 +188,13 @@ class Settings:
             automatic = value is None and field.default is None
             values[name] = None if automatic else field.metadata["check"](name, value)
         settings = cls(**values)
-        is_optical_water = settings.is_optical() and settings.solvent in (None, "water")
+        # PySCF sets eps to eps_optical for a vertical excitation; the solvent is still the same.
+        looks_optical = settings.eps == settings.eps_optical and settings.solvent in (None, "water")
         if settings.parameters:
             is_water = settings.is_water() and _is_liquid_water(settings.eps)
-            check_calibrated(values, is_water or is_optical_water)
-        elif settings.cavity == "soft-sphere" and not settings.is_water() and not is_optical_water:
+            is_water |= looks_optical and abs(settings.eps - WATER_EPS_OPTICAL) < 0.01
+            check_calibrated(values, is_water or is_optical)
+        elif settings.cavity == "soft-sphere" and not settings.is_water() and not looks_optical:
             check_soft_sphere(given)
         return settings
 
@@ -210,10 +221,6 @@ class Settings:
     def is_water(self) -> bool:
         """Whether the solvent is water, at any temperature at which that is a liquid."""
         return self.solvent == "water" if self.solvent else _is_liquid_water(self.eps)
-
-    def is_optical(self) -> bool:
-        """PySCF sets eps to eps_optical for a vertical excitation; the solvent stays the same."""
-        return self.eps == self.eps_optical
 
     @property
     def parameters(self) -> Parameters | None:
@@ -258,6 +265,8 @@ class Settings:
         spacing = self.spacing
         if not spacing and not (self.length and self.ngrids):
             spacing = default_spacing(self.parameters, self.radii or {})
+        if self.parameters:
+            cover = np.vstack([cover, ions_reach(self.parameters, cavity)])
         grid = grid or Grid.around(
             cavity,
             spacing=spacing,
@@ -312,7 +321,7 @@ def with_salt(options: Mapping[str, Any], salt: str, prefix: str = "") -> dict[s
         return {**options, "salt": salt}
     # The paper's model makes nothing of the names, and its reports list the ions.
     ions = [each.ion for each in named_ions(salt)]
-    return {**options, "ions": [*(options.get("ions") or ()), *ions]}
+    return {**options, "ions": [*ions_of(options), *ions]}
 
 
 def check_option_name(name: str, also_known: Sequence[str] = ()) -> None:

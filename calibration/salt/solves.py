@@ -31,15 +31,15 @@ def ln_gammas(
     solvent = NLPBE(mol, model=parameters, spacing=_SCF_SPACING, solver_tol=1e-8)
     method = pbe_for_scf(scf.gas_phase(mol, level), solvent)
     density = scf.converged(method.set(conv_tol=1e-4, conv_tol_grad=1e-2)).make_rdm1()
-    state, pure, values = solvent.inner, {}, []
+    state, given = solvent.inner, {"model": parameters, "solver_tol": 1e-10}
+    pure: dict[Any, float] = {}
+    values = []
     for options in solutions:
-        given = {"model": parameters, "solver_tol": 1e-10}
-        state.replace_options(given | options)
-        # The same surface for the ions makes the same grid, whose error then cancels.
-        if (stern := solvent.stern_mol) not in pure:
-            state.replace_options(given | {"stern_mol": stern})
+        # A far surface for the ions enlarges the grid, whose error must cancel.
+        if (stern := options.get("stern_mol")) not in pure:
+            state.replace_options(given | ({"stern_mol": stern} if stern else {}))
             pure[stern] = state.solve(density).energy
-            state.replace_options(given | options)
+        state.replace_options(given | options)
         values.append((state.solve(density).energy - pure[stern]) / KT)
     areas = state.setup().medium.inner.model.sampled.sphere_areas * BOHR**2
     return {"ln_gamma": np.round(values, 5).tolist(), "areas": areas.round(2).tolist()}

@@ -1,5 +1,6 @@
 """The outcome of a run, for people and for programs."""
 
+import collections
 import dataclasses
 from collections.abc import Sequence
 from typing import Any
@@ -120,12 +121,14 @@ def _describe_solution(settings: Settings) -> str:
     ions = settings.electrolyte().ions
     if not ions:
         salt = "no salt"
-    elif settings.salt and settings.ions is None:
-        salt = settings.salt
-    elif settings.ions is None:
+    elif settings.cb:
         salt = f"{settings.cb:g} M {'NaCl' if settings.parameters else 'of a 1:1 salt'}"
     else:
-        salt = " and ".join(f"{ion.concentration:g} M of charge {ion.charge:+g}" for ion in ions)
+        by_charge: dict[float, float] = collections.defaultdict(float)
+        for ion in settings.ions or ():
+            by_charge[ion.charge] += ion.concentration
+        parts = [f"{c:g} M of charge {charge:+g}" for charge, c in by_charge.items() if c]
+        salt = " and ".join(filter(None, [settings.salt, *parts]))
     linear = ", linearised" if ions and settings.linear else ""
     name = f"{settings.solvent}, " if settings.solvent else ""
     return f"{name}eps {settings.eps:g}, {settings.T:g} K, {salt}{linear}"

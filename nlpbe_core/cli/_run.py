@@ -91,8 +91,8 @@ def run(flags: argparse.Namespace) -> int:
 def _refuse_meaningless(flags: argparse.Namespace, source: Source) -> None:
     content, names = _MEANINGLESS[type(source)]
     for name in names:
-        if getattr(flags, name) is not None:
+        if (value := getattr(flags, name)) is not None:
+            flag = "no-" * (value is False) + name.replace("_", "-")
             raise InputError(
-                f"--{name.replace('_', '-')} does not apply: {flags.file} holds {content}. "
-                "Leave the flag out."
+                f"--{flag} does not apply: {flags.file} holds {content}. Leave the flag out."
             )

@@ -9,7 +9,6 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
-from nlpbe_core._settings import Settings
 from nlpbe_core.model import Electrolyte
 from nlpbe_core.units import HARTREE_PER_KELVIN
 
@@ -47,9 +46,8 @@ class SaltEffect(NamedTuple):
 
 
 def without_salt(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The pure solvent. It keeps the ions' surface, and so the grid, whose error then cancels."""
-    pure = {name: value for name, value in options.items() if name not in SALT_OPTIONS}
-    return pure | {"stern_mol": Settings.from_options(options).stern_mol}
+    """The pure solvent."""
+    return {name: value for name, value in options.items() if name not in SALT_OPTIONS}
 
 
 def _concentration(electrolyte: Electrolyte) -> tuple[float, str]:

@@ -31,9 +31,8 @@ def solvent_gradient(setup: Setup, solution: Solution, density: HostArray) -> Ho
     gradient[spheres] += by_spheres[:, :3]
     if setup.atoms:
         areas = medium.inner.model.sampled.sphere_areas * HARTREE_PER_BOHR2_PER_DYN_CM
-        by_tensions = None if setup.settings.is_optical() else areas
         by_radii, brine = by_spheres[:, 3] / BOHR, setup.settings.brine()
-        gradient[spheres] += BOHR * setup.atoms.gradient(by_radii, by_tensions, brine)
+        gradient[spheres] += BOHR * setup.atoms.gradient(by_radii, areas, brine)
     # So far the lattice was held. It follows the atoms, and moving it is moving all of them the
     # other way. This also makes the forces sum to zero.
     net = np.sum(gradient, axis=0)

@@ -26,6 +26,11 @@ def model_doubts(solute: Solute, settings: Settings, atoms: Atoms) -> list[str]:
             "The fit of the calibrated model saw no carbocations, and takes this one's open "
             "valence for a carbanion's. Expect an error of several kcal/mol."
         )
+    if len(atoms.symbols) == 1 and not solute.mol.charge and not atoms.doubts:
+        doubts.append(
+            f"The calibrated model knows a lone {atoms.symbols[0]} atom only as an ion, and this "
+            "one is neutral. Check the charge."
+        )
     if solute.mol.spin:
         doubts.append(
             "The fit of the calibrated model saw no open shells, and takes a radical's open "

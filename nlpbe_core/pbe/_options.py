@@ -5,11 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from nlpbe_core._presets import SET_BY_SOLVENT
-from nlpbe_core._settings import OPTIONS, Settings, option_value
+from nlpbe_core._settings import OPTIONS, WATER_EPS_OPTICAL, Settings, option_value
 from nlpbe_core.errors import InputError
 from nlpbe_core.model import model_name
 
-_WATER_EPS_OPTICAL = 1.78
 _UNFELT_BY_AN_SCF = ("backend", "eps_optical", "solver_tol", "solver_max_steps")
 
 
@@ -31,7 +30,7 @@ class Options:
 
     def settings(self) -> Settings:
         """All values, checked."""
-        return Settings.from_options(self.given)
+        return Settings.from_options(self.given, self.is_optical)
 
     def with_value(self, name: str, value: Any) -> "Options":
         """With one changed. A named solvent overrules the permittivities that came before it."""
@@ -56,7 +55,7 @@ class Options:
                 "excitation is unknown. Set eps_optical to the square of its refractive index, "
                 "or name the solvent."
             )
-        return settings.eps_optical or _WATER_EPS_OPTICAL
+        return settings.eps_optical or WATER_EPS_OPTICAL
 
     def optical(self) -> "Options":
         """Only the solvent's electrons: no ions, and eps_optical for eps."""

@@ -74,9 +74,7 @@ class Setup:
             medium = new_medium(solute, settings, atoms, max_memory, held)
         if atoms and settings.parameters:
             tensions, pressure = atoms.tensions(settings.brine()), settings.parameters.pressure
-            # The solvent's electrons alone have none of these.
-            share = 0.0 if settings.is_optical() else 1.0
-            medium = with_tensions(medium, share * tensions, share * pressure, share * atoms.offset)
+            medium = with_tensions(medium, tensions, pressure, atoms.offset)
         spare = max_memory - settings.memory_needed(medium.grid) / 1e6
         if previous and _fit_key(previous.settings) == _fit_key(settings):
             fit = previous.shared_fit

@@ -80,7 +80,7 @@ def test_a_scan_with_zero_salt_gives_what_a_run_does(capsys):
     sulfate, pure, sea = table("scan.csv")
     assert json.loads(sulfate["settings"])["model"] == "calibrated-1"
     assert "activity coefficient" in Path("a.svg").read_text("utf-8")
-    assert pure["k_s"] == ""
+    assert (pure["k_s"], pure["format_version"]) == ("", "2")
 
     transfer = float(sulfate["e_solvent_kcal"]) - float(pure["e_solvent_kcal"])
     assert float(sulfate["k_s"]) == pytest.approx(transfer / 1.36425 / 0.5, abs=1e-4)

@@ -128,16 +128,21 @@ def test_backends_agree_on_energy_and_forces():
 
 
 def test_excitations_and_correlation_see_the_same_cavity_as_explicit_radii_make():
-    mol = molecule(WATER, "sto-3g")
-    ours = pbe_for_scf(mol.RHF(), calibrated(mol, spacing=0.32)).run()
+    mol, box = molecule(WATER, "sto-3g"), {"length": 9, "ngrids": 31, "boundary": "open"}
+    ours = pbe_for_scf(mol.RHF(), calibrated(mol, eps_optical=2, **box)).run()
     radii = dict(enumerate(ours.with_solvent.inner.setup().atoms.radii))
-    bare = NLPBE(mol, probe=0, radii=radii, spacing=0.32, stern_mol=ours.with_solvent.stern_mol)
+    bare = NLPBE(mol, probe=0, radii=radii, eps_optical=2, **box)
     theirs = pbe_for_scf(mol.RHF(), bare).run()
     terms = ours.with_solvent.result.terms
     cavitation = terms["surface"] + terms["volume"] + terms["sites"]
     excitations = [mf.TDA().run(nstates=1).e[0] for mf in (ours, theirs)]
     assert excitations[0] == pytest.approx(excitations[1], abs=1e-7)
     assert ours.MP2().run().e_tot == pytest.approx(theirs.MP2().run().e_tot + cavitation, abs=1e-7)
+
+
+def test_the_optical_permittivity_leaves_the_ground_state_alone():
+    mf = gas_phase(WATER, "6-31g")
+    assert kcal(mf, eps_optical=78.3553) == pytest.approx(kcal(mf), abs=1e-9)
 
 
 def test_a_pickle_names_the_parameters_for_good():
@@ -164,6 +169,7 @@ def test_the_model_can_be_changed_on_a_solvent():
         ({"solvent": "methanol"}, r"water's, and does not serve methanol.*model='paper'.*SMD"),
         ({"eps": 4}, r"water's.*eps=4"),
         ({"solvent": "water", "eps": 4}, r"water's.*eps=4"),
+        ({"eps": 1.88, "eps_optical": 1.88}, r"water's.*eps=1.88"),
         ({"probe": 1.4}, r"probe=1.4 does not apply.*radii"),
         ({"cavity": "soft-sphere"}, r"cavity='soft-sphere' does not apply"),
         ({"cb": 1, "cation_rad": 2}, r"its own ions.*name a salt"),
@@ -186,10 +192,13 @@ def test_a_misspelt_model_is_refused():
         (HYDROXIDE, {"charge": -1}, {}, "no diffuse functions"),
         (HYDROXYL, {"spin": 1}, {}, "no open shells"),
         ("He 0 0 0", {}, {}, "no parameters for He"),
+        ("Mg 0 0 0", {}, {}, "lone Mg atom only as an ion"),
+        ("Li 0 0 0; F 0 0 1.6", {}, {}, "Li in a complex or an ion pair"),
+        (WATER, {}, {"radii": {"O": 1.2}}, "atom 0 is below"),
         (WATER, {}, {"T": 350}, "those of 25 °C"),
         (WATER, {}, {"salt": "LiCl:8"}, "16 mol/L"),
     ],
 )
 def test_leaving_the_fit_is_warned_of(atoms, state, options, message):
     with pytest.warns(NLPBEWarning, match=message):
-        kcal(gas_phase(atoms, "6-31g", **state), spacing=0.32, **options)
+        kcal(gas_phase(atoms, "6-31g", **state), **options)

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 
 from nlpbe_core import InputError
@@ -47,10 +48,21 @@ def test_cb_is_sodium_chloride():
     assert energy(model="calibrated", cb=2) == pytest.approx(by_name, abs=1e-10)
 
 
+def test_all_salts_share_the_grid_of_pure_water():
+    mf = gas_phase(WATER, "6-31g")
+    salts = None, "MgCl2:0", "MgCl2:0.001", "HCl:1", "CsCl:1"
+    grids = [calibrated(mf.mol, salt=salt).inner.setup().medium.grid for salt in salts]
+    assert len({grid.shape for grid in grids}) == 1
+
+
 def test_ions_without_names_add_no_tension():
     mf = gas_phase(WATER, "6-31g")
     solvent, surfaces = calibrated(mf.mol, spacing=0.32), []
-    for options in ({}, {"ions": [(1, 1, 3), (-1, 1, 3)]}, {"ions": None, "salt": "KF:1"}):
+    for options in (
+        {},
+        {"ions": np.array([(1, 1, 3), (-1, 1, 3)])},
+        {"ions": None, "salt": "KF:1"},
+    ):
         solvent.set(**options).kernel(mf.make_rdm1())
         surfaces.append(solvent.result.terms["surface"])
     assert surfaces[1] == surfaces[0]

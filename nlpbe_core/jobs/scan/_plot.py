@@ -69,9 +69,11 @@ def _plot_effects(
 ) -> None:
     """ln gamma against concentration, a curve for each solute and kind of salt."""
     curves: dict[str, list[tuple[float, float]]] = defaultdict(lambda: [(0.0, 0.0)])
+    spellings: dict[str, str] = {}
     for row, effect in salted:
         others = [f"{n} = {row.point[n]}" for n in varied if n not in ("cb", "salt")]
         formulas = [re.sub(r":[^,]*", "", row.point["salt"])] if "salt" in row.point else []
+        formulas = [spellings.setdefault(each.lower(), each) for each in formulas]
         label = ", ".join([names[row.file], *others, *formulas])
         curves[f" {_literal(label)}"].append((effect.concentration, effect.ln_gamma))
     for index, (label, points) in enumerate(curves.items()):

@@ -11,11 +11,9 @@ from nlpbe_core.errors import InputError
 from nlpbe_core.io import FilePath, TextFile, atomic_write, file_name, quoted, read_text
 from nlpbe_core.units import KCAL_PER_HARTREE
 
-CSV_FORMAT_VERSION = 1
-
 _NUMBERS = ("charge", "e_solvent", "dg_solvation")
 _IN_KCAL = ("e_solvent_kcal", "dg_solvation_kcal")
-# Derived from the rest, and there only if a row has them.
+# Version 2 adds these. A table in which no row has them stays at version 1.
 _SALT_EFFECTS = ("dg_transfer", "activity_coefficient", "k_s")
 _TEXTS = ("warnings", "error", "settings", "checksum")
 # A spreadsheet takes text that starts so for a formula. The apostrophe is our own escape.
@@ -67,6 +65,10 @@ class ScanTable:
     def __init__(self, path: FilePath, varied: dict[str, type]) -> None:
         self.name, self._varied = file_name(path), varied
         self._effects: tuple[str, ...] = ()
+
+    @property
+    def _version(self) -> int:
+        return 2 if self._effects else 1
 
     @property
     def _header(self) -> list[str]:
@@ -136,7 +138,7 @@ class ScanTable:
             *(getattr(row, name) for name in _NUMBERS),
             *(None if e is None else round(e * KCAL_PER_HARTREE, 6) for e in energies),
             *(getattr(row, name) for name in (*_TEXTS, *self._effects)),
-            CSV_FORMAT_VERSION,
+            self._version,
         ]
         return [f"'{c}" if isinstance(c, str) and c.startswith(_NEEDS_ESCAPE) else c for c in cells]
 
@@ -148,10 +150,10 @@ class ScanTable:
             # Cells are delimited, so a comma within one is a spreadsheet's decimal sign.
             return file.number(text(name).replace(",", "."), line, f"the column {name}")
 
-        if number("format_version") != CSV_FORMAT_VERSION:
+        if number("format_version") != self._version:
             raise file.error(
                 f"the table has format version {text('format_version')}, and this nlpbe reads "
-                f"version {CSV_FORMAT_VERSION}. Upgrade nlpbe, or name another file.",
+                f"these columns as version {self._version}. Upgrade nlpbe, or name another file.",
                 line,
             )
         point = {

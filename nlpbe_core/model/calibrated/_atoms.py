@@ -82,30 +82,24 @@ class Atoms:
         """sum_A e_A, in hartree."""
         return float(self._offset(self.terms))
 
-    def gradient(
-        self, by_radii: HostArray, by_tensions: HostArray | None, brine: Brine
-    ) -> HostArray:
-        """The (atoms, 3) part of dG/dR, per Å, that comes through the bonding.
-
-        It takes dG/dd_A and dG/dsigma_A. Without the second, G is electrostatic alone.
-        """
+    def gradient(self, by_radii: HostArray, by_tensions: HostArray, brine: Brine) -> HostArray:
+        """The (atoms, 3) part of dG/dR, per Å, that the bonding makes of dG/dd and dG/dsigma."""
         import autograd.numpy as anp
         from autograd import grad
 
         def energy(positions: Any) -> Any:
             terms = self._terms_at(positions)
-            total = anp.sum(by_radii * self._radii(terms, anp))
-            if by_tensions is None:
-                return total
-            return total + anp.sum(by_tensions * self._tensions(terms, brine)) + self._offset(terms)
+            radii, tensions = self._radii(terms, anp), self._tensions(terms, brine)
+            return anp.sum(by_radii * radii + by_tensions * tensions) + self._offset(terms)
 
         return grad(energy)(self._positions)
 
     def bond_kinds(self) -> dict[str, int]:
         """The kinds of bond that the solute has, each with the index of an atom that has it."""
-        from nlpbe_core.model.calibrated._kinds import bond_kinds
+        from nlpbe_core.model.calibrated._kinds import bond_kinds, metal_contacts
 
-        kinds = bond_kinds(self.symbols, self._bonding_at(self._positions))
+        kinds = bond_kinds(self.symbols, self._bonding_at(self._positions), self.terms["(-)"])
+        kinds |= metal_contacts(self.symbols, self._positions)
         return {kind: self._indices[atom] for kind, atom in kinds.items()}
 
     @functools.cached_property
@@ -131,6 +125,13 @@ class Atoms:
             doubts.append(
                 f"The fit of the calibrated model never saw this kind of site: {listed}. Its "
                 "radius and tension are extrapolated, so compare with a measured relative."
+            )
+        is_tiny = self._fixed < floored(np.zeros(len(self.symbols)), self.symbols) - 0.1
+        if is_tiny.any():
+            doubts.append(
+                f"The radius of atom {self._indices[is_tiny.argmax()]} is below the calibrated "
+                "model's floor. The solvent then meets the field of its nucleus, and the energy "
+                "comes out far too low. `radii` gives the whole radius, with no probe added."
             )
         return doubts
 

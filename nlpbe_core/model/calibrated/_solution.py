@@ -22,10 +22,10 @@ _LOG_SLOPES = -4.579e-3, -2.9e-7
 
 def water_permittivity(temperature: float, at_25_celsius: float) -> float:
     """That of the liquid at a temperature in kelvin."""
-    if not COOLEST - 0.5 <= temperature <= HOTTEST + 0.5:
+    if not COOLEST - 0.2 <= temperature <= HOTTEST + 0.2:
         raise InputError(
-            f"Water's permittivity is known to the calibrated model from {COOLEST} to {HOTTEST} K, "
-            f"and T is {temperature:g}. Give T in kelvin, or give eps as well."
+            f"The calibrated model is of liquid water, from {COOLEST} to {HOTTEST} K, and T is "
+            f"{temperature:g}. Give T in kelvin, or take model='paper' with your own eps."
         )
     rise = temperature - FITTED_AT
     return at_25_celsius * math.exp(rise * (_LOG_SLOPES[0] + rise * _LOG_SLOPES[1]))
@@ -52,12 +52,9 @@ class Brine(NamedTuple):
         present = [(name, ion.concentration) for name, ion in named]
         present += [(f"charge {ion.charge:+g}", ion.concentration) for ion in unnamed]
         known = [(parameters.ions[name], c) for name, c in present if name in parameters.ions]
-        # A salt at no concentration keeps its own surface, so that a series shares one grid.
-        weights = present if any(c for _, c in present) else [(name, 1.0) for name, _ in present]
-        approaches = {name: effect.approach for name, effect in parameters.ions.items()}
-        total = sum(weight * approaches.get(name, parameters.approach) for name, weight in weights)
+        beyond = sum(c * (effect.approach - parameters.approach) for effect, c in known)
         return cls(
-            round(total / sum(weight for _, weight in weights), 9),
+            round(parameters.approach + (beyond and beyond / sum(c for _, c in present)), 9),
             sum(c * effect.tension for effect, c in known),
             sum(c for _, c in known),
             tuple(dict.fromkeys(name for name, c in present if c and name not in parameters.ions)),

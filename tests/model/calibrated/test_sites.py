@@ -30,6 +30,7 @@ def atoms_of(text, overrides=None):
         (HYDROXIDE, "(-)", [1, 0]),
         (FORMATE, "(-)", [0, 0, 0.5, 0.5]),
         (FORMALDEHYDE, "(-)", [0, 0, 0, 0]),
+        ("C 0 0 0; C 0 0 1.3; O 0 0 2.46; H 0 .94 -.53; H 0 -.94 -.53", "(-)", [0] * 5),
         (AMMONIUM, "H(+)", [0, 1, 1, 1, 1]),
         (METHANE, "C4-H", [4, 0, 0, 0, 0]),
         ("Cl 0 0 0", "Cl0", [1]),
@@ -71,6 +72,8 @@ def test_doubts_name_an_element_or_a_site_that_the_fit_never_saw():
     assert ["no parameters for Se" in doubt for doubt in selane.doubts] == [True]
     (doubt,) = atoms_of("O 0 0 0; F 0 1.1 0.87; F 0 -1.1 0.87").doubts
     assert "O with 2 neighbours, bonded to F (atom 0)" in doubt
+    (doubt,) = atoms_of("C 0 0 0; O 0 0 1.3; O 0 1.13 -0.65; O 0 -1.13 -0.65").doubts
+    assert "C at the centre of a dianion" in doubt
 
 
 def test_released_parameters_never_change():
