@@ -98,7 +98,7 @@ class Atoms:
         """The kinds of bond that the solute has, each with the index of an atom that has it."""
         from nlpbe_core.model.calibrated._kinds import bond_kinds, metal_contacts
 
-        kinds = bond_kinds(self.symbols, self._bonding_at(self._positions), self.terms["(-)"])
+        kinds = bond_kinds(self.symbols, self._bonding_at(self._positions), self.terms)
         kinds |= metal_contacts(self.symbols, self._positions)
         return {kind: self._indices[atom] for kind, atom in kinds.items()}
 

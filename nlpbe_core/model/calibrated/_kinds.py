@@ -1,6 +1,6 @@
 """Sites sorted into kinds, only to warn of those that the fit never saw. No energy uses them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -15,11 +15,10 @@ _DIANION = 1.7
 _CONTACT = 3.5
 
 
-def bond_kinds(symbols: Sequence[str], bonding: Bonding, anionic: HostArray) -> dict[str, int]:
-    """Kinds such as "O with 2 neighbours, bonded to H", each with the first atom that has it.
-
-    `anionic` is each atom's share of a negative charge.
-    """
+def bond_kinds(
+    symbols: Sequence[str], bonding: Bonding, terms: Mapping[str, HostArray]
+) -> dict[str, int]:
+    """Kinds such as "O with 2 neighbours, bonded to H", each with the first atom that has it."""
     is_bonded = bonding.bonds > 0.5
     # A proton on its way belongs to the nearer atom.
     for atom in np.flatnonzero(bonding.element("H") * (bonding.bonds.max(axis=1) > 0.2)).tolist():
@@ -29,12 +28,14 @@ def bond_kinds(symbols: Sequence[str], bonding: Bonding, anionic: HostArray) -> 
             is_bonded[atom] = bonding.neighbours[atom] == host
             is_bonded[host] |= bonding.neighbours[host] == atom
     kinds: dict[str, int] = {}
-    nearby_charge = anionic + bonding.around(anionic)
+    nearby_charge = terms["(-)"] + bonding.around(terms["(-)"])
     for atom, symbol in enumerate(symbols):
         partners = [symbols[other] for other in bonding.neighbours[atom][is_bonded[atom]]]
         site = f"{symbol} with {len(partners)} neighbour{'s' * (len(partners) != 1)}"
         if bonding.unpaired[atom] > _OPEN:
             site += " and an open valence"
+        if terms["S3(+)"][atom] > 0.5:  # else it would pass for a sulfoxide's
+            site += " and a positive charge"
         kinds.setdefault(site, atom)
         if nearby_charge[atom] > _DIANION:
             kinds.setdefault(f"{symbol} at the centre of a dianion", atom)
