@@ -20,6 +20,8 @@ plugins:
               warnings: false
 nav:
   - index.md
+  - calibrated.md
+  - salt.md
   - pyscf.md
   - command-line.md
   - scan.md

@@ -27,7 +27,7 @@ from nlpbe_core.units import (
 )
 
 KCAL_PER_DYN_CM_A2 = HARTREE_PER_BOHR2_PER_DYN_CM * KCAL_PER_HARTREE / BOHR**2
-_KCAL_PER_GPA_A3 = HARTREE_PER_BOHR3_PER_GPA * KCAL_PER_HARTREE / BOHR**3
+KCAL_PER_GPA_A3 = HARTREE_PER_BOHR3_PER_GPA * KCAL_PER_HARTREE / BOHR**3
 # A term is fitted only if this many families have it, so that none serves one molecule.
 FEWEST_FAMILIES = 2
 _LINEARISATION = ("energy", "radii", "tensions", "pressure", "by_radii", "areas", "volume")
@@ -105,7 +105,7 @@ class Linearised:
         radii = floored(sums, self._symbols)
         by_sums = last["by_radii"] * (floored(sums + 1e-6, self._symbols) - radii) / 1e-6
         by_tensions = last["areas"] * KCAL_PER_DYN_CM_A2
-        by_pressure = last["volume"] * _KCAL_PER_GPA_A3
+        by_pressure = last["volume"] * KCAL_PER_GPA_A3
         energies = self._signs @ (last["energy"] + by_pressure * (x[-1] - last["pressure"]))
         energies += self._atom_signs @ (last["by_radii"] * (radii - last["radii"]))
         energies += self._atom_signs @ (by_tensions * (tensions - last["tensions"]) + offsets)
@@ -126,7 +126,7 @@ def change(record: Record, atoms: Atoms, parameters: Parameters) -> tuple[float,
     moves = atoms.radii - record["radii"]
     by_radii, areas = np.array(record["by_radii"]), np.array(record["areas"])
     tightening = (atoms.tensions(PURE_WATER) - record["tensions"]) * KCAL_PER_DYN_CM_A2
-    pushing = (parameters.pressure - record["pressure"]) * _KCAL_PER_GPA_A3
+    pushing = (parameters.pressure - record["pressure"]) * KCAL_PER_GPA_A3
     linear = by_radii @ moves + areas @ tightening + pushing * record["volume"]
     # Slopes and areas change by about their own size over 1 Å.
     second_order = np.abs(by_radii) @ moves**2 + np.abs((tightening + pushing) * areas) @ abs(moves)

@@ -22,7 +22,7 @@ from nlpbe_core.units import BOHR, KCAL_PER_HARTREE
 
 # Fine enough for the density; the energy is then taken on the model's own grid.
 _SCF_SPACING = 0.3
-PURE_WATER = Brine(0.0, 0.0, 0.0, ())
+PURE_WATER = Brine(0.0, 0.0, 0.0, 0.0, ())
 
 
 def atoms_of(species: Species, parameters: Parameters) -> Atoms:

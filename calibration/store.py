@@ -15,7 +15,9 @@ from nlpbe_core.model import Parameters
 def stamp(parameters: Parameters, with_salts: bool = False) -> str:
     """A digest of the parameters that a table's results depend on."""
     numbers = [parameters.radius, parameters.tension, parameters.offset, parameters.pressure]
-    numbers += [parameters.salt_tension, parameters.ions] if with_salts else []
+    numbers += (
+        [parameters.salt_tension, parameters.salt_pressure, parameters.ions] if with_salts else []
+    )
     return hashlib.sha256(json.dumps(numbers, sort_keys=True).encode()).hexdigest()[:8]
 
 

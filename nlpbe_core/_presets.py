@@ -55,6 +55,9 @@ _CALIBRATED_WITH: dict[str, Any] = {
     "anion_rad": DEFAULT_ION_RADIUS,
 }
 
+# In Å. No salt keeps its ions further from the calibrated cavity.
+_FURTHEST_IONS = 1.5
+
 SET_BY_SOLVENT = ("eps", "eps_optical")
 
 
@@ -101,13 +104,12 @@ def ions_of(given: Mapping[str, Any]) -> tuple[Ion, ...]:
     return () if given.get("ions") is None else checked_ions(given["ions"])
 
 
-def ions_reach(parameters: Parameters, cavity: Cavity) -> HostArray:
+def ions_reach(cavity: Cavity) -> HostArray:
     """Points, in Å, whose bounding box holds the surface of any salt's ions.
 
     All salts and pure water then share a grid. Its error would swamp the effect of a dilute one.
     """
-    furthest = max([parameters.approach, *(ion.approach for ion in parameters.ions.values())])
-    reach = (cavity.radii_bohr * BOHR + furthest + 1e-6)[:, None]
+    reach = (cavity.radii_bohr * BOHR + _FURTHEST_IONS)[:, None]
     return np.vstack([cavity.centres_bohr * BOHR + sign * reach for sign in (-1, 1)])
 
 

@@ -266,7 +266,7 @@ class Settings:
         if not spacing and not (self.length and self.ngrids):
             spacing = default_spacing(self.parameters, self.radii or {})
         if self.parameters:
-            cover = np.vstack([cover, ions_reach(self.parameters, cavity)])
+            cover = np.vstack([cover, ions_reach(cavity)])
         grid = grid or Grid.around(
             cavity,
             spacing=spacing,

@@ -17,7 +17,7 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import least_squares
 
 from calibration import prior
-from calibration.salt.setschenow import per_tension
+from calibration.salt.setschenow import per_ion, slopes
 from calibration.salt.tables import SALTS_LEFT_OUT, Activity, SaltMeasurements, ions_of, valences
 from calibration.tables import Species, canonical
 from nlpbe_core.model import SALT_IONS, IonEffect, Parameters
@@ -34,7 +34,7 @@ SOLUTES = {
 _OWN_TERMS = {name: name for name in SOLUTES}
 _OWN_TERMS |= {"H": "H-O3", "SO4": "O1(-)-PSX, dianion", "Cl": "Cl0", "Br": "Br0", "I": "I0"}
 
-_APPROACHES = (0.3, 0.7, 1.2, 1.9)
+_APPROACHES = (0.85, 1.05, 1.25, 1.5)
 _CONCENTRATIONS = (0.02, 0.1, 0.3, 0.5, 1.0)
 _SCATTERS = {True: 0.02, False: 0.03}  # by whether the salt is 1:1
 _APPROACH_WIDTH, _TENSION_WIDTH = 0.15, 5.0
@@ -73,10 +73,10 @@ class IonFit:
     ) -> None:
         self._rows, self._parameters = fitted_activities(measurements), parameters
         self._schumpe = measurements.schumpe
-        self._curves, self._per_tension = {}, {}
+        self._curves, self._slopes = {}, {}
         for smiles, solutions in solutions_to_tabulate(measurements).items():
             record = records[smiles]
-            self._per_tension[smiles] = per_tension(species[smiles], parameters, record["areas"])
+            self._slopes[smiles] = slopes(species[smiles], parameters, record["areas"])
             table = np.reshape(record["ln_gamma"], (len(_APPROACHES), -1))
             for options, values in zip(solutions, table.T, strict=False):
                 self._curves[smiles, *options["ions"]] = CubicSpline(_APPROACHES, values)
@@ -114,9 +114,7 @@ class IonFit:
             approach = prior.APPROACH + moves.get(name, 0.0)
             wanted = math.log(10) * (self._schumpe[name] - mean)
             excluded = (exclusion(approach) - exclusion(prior.APPROACH)) / 2
-            ions[name] = IonEffect(
-                approach, (wanted - excluded) / self._per_tension[PROPANE]["any"]
-            )
+            ions[name] = IonEffect(approach, (wanted - excluded) / self._slopes[PROPANE]["any"])
         tensions = {**self._parameters.salt_tension, **own}
         return dataclasses.replace(self._parameters, salt_tension=tensions, ions=ions)
 
@@ -130,8 +128,8 @@ class IonFit:
         approach, tension = np.average(effects, axis=0, weights=list(counts.values()))
         found = []
         for smiles in map(SOLUTES.get, counts):
-            weights = self._per_tension[smiles]
-            sites = sum(weights[term] * x for term, x in trial.salt_tension.items())
+            weights = self._slopes[smiles]
+            sites = per_ion(weights, trial)
             curve = self._curves[smiles, (plus, minus * c, 0), (-minus, plus * c, 0)]
             found.append(curve(approach) + c * (plus + minus) * (tension * weights["any"] + sites))
         return found

@@ -14,6 +14,7 @@ from nlpbe_core.model import Parameters
 from validation.report import Report, new_figure
 
 Records = Mapping[str, Mapping[str, Any]]
+Constants = Mapping[Any, Mapping[str, float]]
 
 # Debye and Hückel's slope in water at 25 °C, for natural logarithms.
 _LIMITING_SLOPE = 1.176
@@ -21,11 +22,15 @@ _PLOTTED = ("LiCl", "NaCl", "KBr", "CsI", "MgCl2", "K2SO4")
 
 
 def write(
-    report: Report, measured: SaltMeasurements, fit: stages.SaltFit, records: Records
+    report: Report,
+    measured: SaltMeasurements,
+    fit: stages.SaltFit,
+    constants: Constants,
+    records: Records,
 ) -> None:
     """All of them."""
     figure, plots = new_figure(3)
-    _solutes(report, measured, fit.error, records, plots[0])
+    _solutes(report, measured, fit.error, constants, plots[0])
     _activities(report, measured, records, plots[1])
     _salts(report, measured, records, plots[2])
     for plot in plots:
@@ -35,11 +40,10 @@ def write(
 
 
 def _solutes(
-    report: Report, measured: SaltMeasurements, in_fit: float, records: Records, plot: Any
+    report: Report, measured: SaltMeasurements, in_fit: float, constants: Constants, plot: Any
 ) -> None:
     def k_s(level: Any, solutes: list[Any]) -> np.ndarray:
-        found = [records[f"{level} {each.geometry.key}"]["ln_gamma"][0] for each in solutes]
-        return np.array(found) / math.log(10)
+        return np.array([constants[level][each.geometry.key] for each in solutes])
 
     test = [each for each in measured.solutes if each.is_test]
     training = [each.value for each in measured.solutes if not each.is_test]
@@ -48,15 +52,16 @@ def _solutes(
     report.require(f"{len(test)} k_s are off by {errors.mean():.4f}", errors.mean() <= 0.035)
     rows = [
         [f"{len(test)} solutes that the fit never saw", errors.mean()],
+        ["their median", float(np.median(errors))],
         [f"the worst of them, {test[errors.argmax()].name}", errors.max()],
         ["the same solutes, by guessing the mean", np.abs(values - np.mean(training)).mean()],
         [f"the fit's {len(training)}, by cross-validation", in_fit],
     ]
     for level in stages.OTHER_LEVELS:
-        subset = [each for each in test if f"{level} {each.geometry.key}" in records]
+        subset = [each for each in test if each.geometry.key in constants[level]]
         change = np.abs(k_s(level, subset) - k_s(stages.TEST_LEVEL, subset)).max()
         rows.append([f"largest change among {len(subset)} with {level}", change])
-    report.table("setschenow", ["k_s in NaCl", "mean error, L/mol"], rows)
+    report.table("setschenow", ["k_s in NaCl", "error, L/mol"], rows)
     plot.plot(values, computed, "o", markersize=4, label="solutes not in the fit")
     plot.axline((0.2, 0.2), slope=1, color="black", linewidth=0.7)
     plot.set(xlabel="measured $k_s$ in NaCl (L/mol)", ylabel="computed")

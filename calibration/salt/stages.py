@@ -1,6 +1,5 @@
 """The solves that the salts' fit needs, the fit, and the solves that judge it."""
 
-import dataclasses
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -43,15 +42,14 @@ def fit(campaign: Campaign, measurements: SaltMeasurements, water: Parameters) -
     tasks = {key: (species[key], water, scf.REFERENCE, each) for key, each in solutions.items()}
     tasks |= {s.geometry.key: (s.geometry, water, TRAINING_LEVEL, _ONE_MOLAR) for s in solutes}
     work.fill(table, "salt", ln_gammas, tasks, campaign.workers)
-    tensions, error = setschenow.fit(solutes, table, water)
-    with_sites = dataclasses.replace(water, salt_tension=tensions)
+    with_sites, error = setschenow.fit(solutes, table, water)
     return SaltFit(ions.IonFit(measurements, species, table, with_sites).parameters(), error)
 
 
 def judge(
     campaign: Campaign, measurements: SaltMeasurements, parameters: Parameters
 ) -> Mapping[str, dict[str, Any]]:
-    """Solves with named salts: of the test's solutes by "level key", and of the rest by SMILES."""
+    """Solves of single ions and of hydrocarbons in named salts, by SMILES."""
     table = Table(campaign.results / "salt_test.jsonl", stamp(parameters, with_salts=True))
     solutions = {smiles: salts_around(name, measurements) for name, smiles in ions.SOLUTES.items()}
     ranked = [f"{salt}:{RANKED_AT}" for salt in RANKED_SALTS]
@@ -61,12 +59,31 @@ def judge(
         key: (species[key], parameters, scf.REFERENCE, [{"salt": salt} for salt in salts])
         for key, salts in solutions.items()
     }
-    solutes = [each.geometry for each in measurements.solutes if each.is_test]
-    for rank, each in enumerate(sorted(solutes, key=lambda each: len(each.symbols))):
-        for level in (TEST_LEVEL, *(OTHER_LEVELS if rank < SUBSET else ())):
-            tasks[f"{level} {each.key}"] = each, parameters, level, _ONE_MOLAR
-    work.fill(table, "salt's test part", ln_gammas, tasks, campaign.workers)
+    work.fill(table, "named salts", ln_gammas, tasks, campaign.workers)
     return table
+
+
+def test_constants(
+    campaign: Campaign, measurements: SaltMeasurements, water: Parameters, parameters: Parameters
+) -> dict[Level, dict[str, float]]:
+    """k_s of the test's solutes, by level and key.
+
+    The solves leave out the tensions and the pressure in salt, in which k_s is exactly linear.
+    """
+    table = Table(campaign.results / "salt.jsonl", stamp(water))
+    solutes = [each.geometry for each in measurements.solutes if each.is_test]
+    solutes.sort(key=lambda each: len(each.symbols))
+    by_level = {TEST_LEVEL: solutes} | dict.fromkeys(OTHER_LEVELS, solutes[:SUBSET])
+    tasks = {
+        f"{level} {each.key}": (each, water, level, _ONE_MOLAR)
+        for level, its in by_level.items()
+        for each in its
+    }
+    work.fill(table, "salt's test part", ln_gammas, tasks, campaign.workers)
+    return {
+        level: {s.key: setschenow.k_s(s, table[f"{level} {s.key}"], parameters) for s in its}
+        for level, its in by_level.items()
+    }
 
 
 def salts_around(ion: str, measurements: SaltMeasurements) -> list[str]:

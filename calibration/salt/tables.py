@@ -13,8 +13,6 @@ FILES = ("setschenow.tsv", "setschenow.xyz", "activity.tsv", "schumpe.tsv")
 # One of each valence type that has a salt to spare: their ions all occur in other salts.
 SALTS_LEFT_OUT = ("KBr", "K2SO4")
 _TEST_SHARE = 0.25
-# Larger solutes cost much and teach little, so the fit does without. The test part keeps its own.
-_MOST_TRAINING_ATOMS = 26
 # The table's 0.0992 is a misprint.
 _CORRECTED = {"K": 0.0922}
 
@@ -52,9 +50,7 @@ def read(folder: Path) -> SaltMeasurements:
     frames, solutes = tables.geometries(folder / "setschenow.xyz"), []
     for row in tables.rows(folder / "setschenow.tsv"):
         is_test, geometry = draw("salt", row["smiles"]) < _TEST_SHARE, frames[row["id"]]
-        if is_test or len(geometry.symbols) <= _MOST_TRAINING_ATOMS:
-            value = float(row["ks"])
-            solutes.append(Setschenow(row["name"], row["smiles"], value, geometry, is_test))
+        solutes.append(Setschenow(row["name"], row["smiles"], float(row["ks"]), geometry, is_test))
     activities = [
         Activity(row["salt"], float(row["molality"]), math.log(float(row["gamma_pm"])))
         for row in tables.rows(folder / "activity.tsv")

@@ -72,9 +72,9 @@ class Setup:
         else:
             atoms = _calibrated_atoms(solute, settings)
             medium = new_medium(solute, settings, atoms, max_memory, held)
-        if atoms and settings.parameters:
-            tensions, pressure = atoms.tensions(settings.brine()), settings.parameters.pressure
-            medium = with_tensions(medium, tensions, pressure, atoms.offset)
+        if atoms:
+            brine = settings.brine()
+            medium = with_tensions(medium, atoms.tensions(brine), brine.pressure, atoms.offset)
         spare = max_memory - settings.memory_needed(medium.grid) / 1e6
         if previous and _fit_key(previous.settings) == _fit_key(settings):
             fit = previous.shared_fit

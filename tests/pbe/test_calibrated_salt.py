@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from nlpbe_core import InputError
+from nlpbe_core._presets import _FURTHEST_IONS
+from nlpbe_core.model._salts import _salts
 from nlpbe_core.pbe import NLPBE
 from nlpbe_core.units import KCAL_PER_HARTREE
 from tests.calibrated import METHANE, calibrated, in_water
@@ -53,6 +55,8 @@ def test_all_salts_share_the_grid_of_pure_water():
     salts = None, "MgCl2:0", "MgCl2:0.001", "HCl:1", "CsCl:1"
     grids = [calibrated(mf.mol, salt=salt).inner.setup().medium.grid for salt in salts]
     assert len({grid.shape for grid in grids}) == 1
+    furthest = max(_salts(), key=lambda name: calibrated(mf.mol, salt=f"{name}:1").stern_mol)
+    assert calibrated(mf.mol, salt=f"{furthest}:1").stern_mol <= _FURTHEST_IONS
 
 
 def test_ions_without_names_add_no_tension():

@@ -10,6 +10,7 @@ from nlpbe_core.model.calibrated._sites import METALS, ORGANIC
 
 # More than a phenolate leaves on its ring.
 _OPEN = 0.3
+_VALENCES = {"C": 4, "N": 3, "O": 2, "S": 2}
 _DIANION = 1.7
 # In Å: nearer than a molecule of water between them would allow.
 _CONTACT = 3.5
@@ -32,7 +33,7 @@ def bond_kinds(
     for atom, symbol in enumerate(symbols):
         partners = [symbols[other] for other in bonding.neighbours[atom][is_bonded[atom]]]
         site = f"{symbol} with {len(partners)} neighbour{'s' * (len(partners) != 1)}"
-        if bonding.unpaired[atom] > _OPEN:
+        if bonding.unpaired[atom] > _OPEN and len(partners) < _VALENCES.get(symbol, 0):
             site += " and an open valence"
         if terms["S3(+)"][atom] > 0.5:  # else it would pass for a sulfoxide's
             site += " and a positive charge"

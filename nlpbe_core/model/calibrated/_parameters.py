@@ -37,6 +37,7 @@ class Parameters:
         salt_tension: in dyn/cm for each mol/L of any named ion.
         ions: by name.
         approach: in Å, for an ion that is not among those.
+        salt_pressure: in GPa for each mol/L of any named ion.
     """
 
     name: str
@@ -48,6 +49,7 @@ class Parameters:
     salt_tension: Mapping[str, float]
     ions: Mapping[str, IonEffect]
     approach: float
+    salt_pressure: float = 0.0
 
     @classmethod
     def from_json(cls, text: str) -> Self:

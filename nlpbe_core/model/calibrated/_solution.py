@@ -1,9 +1,10 @@
 """The solution's side of the model: water's permittivity, and what a mixture of salts does.
 
-    stern = sum_i c_i a_i / sum_i c_i,         sigma_A += sum_i c_i (t_i + s_A)
+    stern = sum_i c_i a_i / sum_i c_i,     sigma_A += sum_i c_i (t_i + s_A),     p += sum_i c_i q
 
 Ion i, at the concentration c_i, comes within a_i of the cavity and adds the tension t_i. s_A is
 how the atom A differs from the average in any salt. That t_i and s_A add is Schumpe's rule.
+q keeps the salting out of large solutes from growing with their volume.
 """
 
 import math
@@ -37,12 +38,14 @@ class Brine(NamedTuple):
     Attributes:
         stern: in Å.
         tension: sum c_i t_i, in dyn/cm.
+        pressure: the whole p, in GPa.
         concentration: sum c_i over the ions that have parameters, in mol/L.
         unknown: the names or charges of the ions that have none.
     """
 
     stern: float
     tension: float
+    pressure: float
     concentration: float
     unknown: tuple[str, ...]
 
@@ -56,6 +59,7 @@ class Brine(NamedTuple):
         return cls(
             round(parameters.approach + (beyond and beyond / sum(c for _, c in present)), 9),
             sum(c * effect.tension for effect, c in known),
+            parameters.pressure + parameters.salt_pressure * sum(c for _, c in known),
             sum(c for _, c in known),
             tuple(dict.fromkeys(name for name, c in present if c and name not in parameters.ions)),
         )

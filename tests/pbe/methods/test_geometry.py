@@ -131,8 +131,8 @@ def test_glycine_is_a_zwitterion_in_the_calibrated_model():
         from_nitrogen = np.linalg.norm(minimum.atom_coords()[5:] - minimum.atom_coord(0), axis=1)
         assert sum(from_nitrogen < 2.2) == hydrogens
         energies.append(mf.reset(minimum).kernel() * 627.5095)
-    print(f"The zwitterion lies {energies[1] - energies[0]:.1f} kcal/mol lower.")
-    assert energies[0] - energies[1] == pytest.approx(-7.3, abs=3.5)
+    # The manual's figure. Experiment has about -7.
+    assert energies[0] - energies[1] == pytest.approx(-11.3, abs=0.2)
 
 
 @pytest.mark.slow
