@@ -19,7 +19,7 @@ def model_doubts(solute: Solute, settings: Settings, atoms: Atoms) -> list[str]:
     if solute.mol.charge < 0 and _lacks_diffuse_functions(solute):
         doubts.append(
             "The solute is an anion, and its basis has no diffuse functions. The calibrated model "
-            "then solvates it too strongly, by up to 10 kcal/mol. Use def2-SVPD or def2-TZVPD."
+            "then solvates it too strongly, by several kcal/mol. Use def2-SVPD or def2-TZVPD."
         )
     if solute.mol.charge > 0 and atoms.terms["C(-)"].sum() > _CARBANION:
         doubts.append(
