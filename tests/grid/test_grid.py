@@ -5,6 +5,7 @@ import pytest
 
 from nlpbe_core import Cavity, Grid
 from nlpbe_core.grid._axis import Axis, Padding
+from nlpbe_core.grid._grid import Lattice
 from nlpbe_core.grid._spectral import SpectralInverse
 from nlpbe_core.grid._stencil import GaussOperator, VacuumOperator, face_axes, face_weights
 
@@ -13,7 +14,7 @@ PAIR = Cavity([[0, 0, 0], [0.4, 1.1, 2.3]], [2.6, 3.0])
 
 def small_grid():
     lines = [Axis.build(0.3, 0.5, count, Padding(8, 40.0)) for count in (5, 6, 9)]
-    return Grid(tuple(lines), "open", 1.0)
+    return Grid(Lattice(tuple(lines), 1.0, False), "open")
 
 
 def test_operator_is_eighth_order_up_to_the_walls(backend):
@@ -21,7 +22,8 @@ def test_operator_is_eighth_order_up_to_the_walls(backend):
     counts, errors = [15, 23, 31], []
     for count in counts:
         step = np.pi / (count + 1)
-        grid = Grid((Axis.build(step, step, count, Padding(1, 0.0)),) * 3, "dirichlet", 1.0)
+        lines = (Axis.build(step, step, count, Padding(1, 0.0)),) * 3
+        grid = Grid(Lattice(lines, 1.0, False), "dirichlet")
         couplings = [
             face_weights(backend, grid, axis)
             * backend.upload(2 + np.cos(face_axes(grid, axis)[0]))[:, None, None]

@@ -2,39 +2,57 @@
 
 import dataclasses
 import os
-from collections.abc import Collection
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from nlpbe_core._settings import Settings
 from nlpbe_core.jobs._salt_effect import SALT_OPTIONS, SaltEffect
 from nlpbe_core.jobs.scan._plan import Plan
 from nlpbe_core.jobs.scan._table import ScanRow, row_key
+from nlpbe_core.model import Electrolyte
 
 
-def salt_effects(plan: Plan, rows: Collection[ScanRow]) -> dict[tuple[Any, ...], SaltEffect]:
-    """By `row_key`, for the plan's files. An earlier run's row may be the one without salt."""
-    if not plan.varied.keys() & {"cb", "salt"}:
-        return {}
-    files = {os.path.normpath(solute.name) for solute in plan.solutes if solute.checksum}
-    done = [r for r in rows if r.e_solvent is not None and os.path.normpath(r.file) in files]
-    points = {row_key(row)[1:]: row.point for row in done}
-    ions = {k: Settings.from_options(plan.options_at(p)).electrolyte() for k, p in points.items()}
-    pure = {_curve(row): free_energy(row) for row in done if not ions[row_key(row)[1:]].ions}
-    return {
-        row_key(row): SaltEffect.of(free_energy(row) - pure[curve], row.charge or 0.0, electrolyte)
-        for row in done
-        if (electrolyte := ions[row_key(row)[1:]]).ions and (curve := _curve(row)) in pure
-    }
+class SaltEffects:
+    """Those of the plan's files. An earlier run's row may be the one without salt."""
 
+    def __init__(self, plan: Plan, earlier: Iterable[ScanRow]) -> None:
+        self._plan = plan
+        varies = bool(plan.varied.keys() & {"cb", "salt"})
+        self._files = {os.path.normpath(s.name) for s in plan.solutes if s.checksum and varies}
+        self._electrolytes: dict[tuple[Any, ...], Electrolyte] = {}
+        self._pure: dict[tuple[Any, ...], float] = {}
+        for row in earlier:
+            self.of(row)
+        has_ions = {bool(self._electrolyte(point).ions) for point in plan.points if varies}
+        self.are_expected = True in has_ions and (False in has_ions or bool(self._pure))
 
-def with_effect(row: ScanRow, effect: SaltEffect) -> ScanRow:
-    """The row with its three columns filled in."""
-    return dataclasses.replace(
-        row,
-        dg_transfer=effect.dg_transfer,
-        activity_coefficient=effect.activity_coefficient,
-        k_s=effect.k_s,
-    )
+    def of(self, row: ScanRow) -> SaltEffect | None:
+        """A row's, if the one without salt has been here before it."""
+        if row.e_solvent is None or os.path.normpath(row.file) not in self._files:
+            return None
+        electrolyte, curve = self._electrolyte(row.point), _curve(row)
+        if not electrolyte.ions:
+            self._pure.setdefault(curve, free_energy(row))
+        if not electrolyte.ions or curve not in self._pure:
+            return None
+        return SaltEffect.of(free_energy(row) - self._pure[curve], row.charge or 0.0, electrolyte)
+
+    def filled(self, row: ScanRow) -> ScanRow:
+        """The row with its three columns, as far as they are known."""
+        if (effect := self.of(row)) is None:
+            return row
+        return dataclasses.replace(
+            row,
+            dg_transfer=effect.dg_transfer,
+            activity_coefficient=effect.activity_coefficient,
+            k_s=effect.k_s,
+        )
+
+    def _electrolyte(self, point: Mapping[str, Any]) -> Electrolyte:
+        if (key := tuple(sorted(point.items()))) not in self._electrolytes:
+            settings = Settings.from_options(self._plan.options_at(point))
+            self._electrolytes[key] = settings.electrolyte()
+        return self._electrolytes[key]
 
 
 def free_energy(row: ScanRow) -> float:

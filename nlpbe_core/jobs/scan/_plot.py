@@ -9,15 +9,15 @@ from typing import Any
 from nlpbe_core._settings import OPTIONS
 from nlpbe_core.io import FilePath, new_figure, save_figure
 from nlpbe_core.jobs._salt_effect import SaltEffect
-from nlpbe_core.jobs.scan._effects import free_energy
-from nlpbe_core.jobs.scan._table import ScanRow, row_key
+from nlpbe_core.jobs.scan._effects import SaltEffects, free_energy
+from nlpbe_core.jobs.scan._table import ScanRow
 from nlpbe_core.units import KCAL_PER_HARTREE
 
 _MOST_LABELS = 20
 _STYLES = ("o-", "s--", "^:", "d-.")
 
 
-def plot_scan(path: FilePath, rows: Sequence[ScanRow], effects: Mapping[Any, SaltEffect]) -> None:
+def plot_scan(path: FilePath, rows: Sequence[ScanRow], effects: SaltEffects) -> None:
     """The energies, and their changes, along the last option that takes several values.
 
     A third panel has the salt effects, if there are any.
@@ -32,7 +32,7 @@ def plot_scan(path: FilePath, rows: Sequence[ScanRow], effects: Mapping[Any, Sal
         x = row.point[varied[-1]] if varied else names[row.file]
         curves[label].append((x, free_energy(row) * KCAL_PER_HARTREE))
 
-    salted = [(row, effects[row_key(row)]) for row in done if row_key(row) in effects]
+    salted = [(row, effect) for row in done if (effect := effects.of(row))]
     panels = 1 + bool(varied) + bool(salted)
     figure = new_figure(1 + 5 * panels, 4)
     plots = figure.subplots(1, panels, squeeze=False)[0]

@@ -10,7 +10,7 @@ from typing import Any
 from nlpbe_core.errors import InputError, NLPBEError
 from nlpbe_core.io import FilePath, check_outputs, check_picture_name
 from nlpbe_core.jobs._input import Source, read_source
-from nlpbe_core.jobs.scan._effects import salt_effects, with_effect
+from nlpbe_core.jobs.scan._effects import SaltEffects
 from nlpbe_core.jobs.scan._plan import Plan, Solute
 from nlpbe_core.jobs.scan._plot import plot_scan
 from nlpbe_core.jobs.scan._table import ScanRow, ScanTable, row_key
@@ -59,8 +59,9 @@ def scan(
     _check_resumable(plan, rows.values(), output)
     done = {key for key, row in rows.items() if row.e_solvent is not None}
     missing = [[row for row in curve if row_key(row) not in done] for curve in blanks]
+    effects = SaltEffects(plan, rows.values())
     if table:
-        table.write(rows.values())
+        table.write(rows.values(), effects.are_expected)
 
     total, curves = len(plan.solutes) * len(plan.points), _curves(plan, missing, executor)
     known = total - sum(map(len, missing))
@@ -68,16 +69,16 @@ def scan(
         tqdm(total=total, initial=known, unit="row", disable=not progress) as bar,
         contextlib.closing(finished_rows(curves, executor)) as finished,
     ):
-        for row in finished:
+        for row in map(effects.filled, finished):
             rows[row_key(row)] = row
             if table:
                 table.append(row)
             bar.update()
-    effects = salt_effects(plan, rows.values())
-    rows |= {key: with_effect(rows[key], effect) for key, effect in effects.items()}
+    # Some may have finished before their row without salt.
+    rows = {key: effects.filled(row) for key, row in rows.items()}
     result = [rows[row_key(row)] for curve in blanks for row in curve]
     if table:
-        table.write(_in_order(plan, rows.values()))
+        table.write(_in_order(plan, rows.values()), effects.are_expected)
     if plot is not None:
         plot_scan(plot, result, effects)
     return result

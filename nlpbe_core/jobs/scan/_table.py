@@ -13,7 +13,7 @@ from nlpbe_core.units import KCAL_PER_HARTREE
 
 _NUMBERS = ("charge", "e_solvent", "dg_solvation")
 _IN_KCAL = ("e_solvent_kcal", "dg_solvation_kcal")
-# Version 2 adds these. A table in which no row has them stays at version 1.
+# Version 2 adds these. A scan without salt effects stays at version 1.
 _SALT_EFFECTS = ("dg_transfer", "activity_coefficient", "k_s")
 _TEXTS = ("warnings", "error", "settings", "checksum")
 # A spreadsheet takes text that starts so for a formula. The apostrophe is our own escape.
@@ -111,9 +111,10 @@ class ScanTable:
                 raise file.error("the row is incomplete. Delete it, or name another file.", line)
         return rows
 
-    def write(self, rows: Collection[ScanRow]) -> None:
-        """Replace the file."""
-        self._effects = _SALT_EFFECTS if any(row.dg_transfer is not None for row in rows) else ()
+    def write(self, rows: Collection[ScanRow], expects_effects: bool) -> None:
+        """Replace the file. It has columns for salt effects if a row has them, or is to."""
+        has_effects = expects_effects or any(row.dg_transfer is not None for row in rows)
+        self._effects = _SALT_EFFECTS if has_effects else ()
         with atomic_write(self.name) as stream:
             stream.write(_lines([self._header, *map(self._cells, rows)]))
 
