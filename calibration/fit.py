@@ -121,13 +121,11 @@ class Linearised:
         return np.append(by_term.T, form.pressure)
 
 
-def change(record: Record, atoms: Atoms, parameters: Parameters) -> tuple[float, float]:
-    """From a record to `parameters`: the energy's linear change, and a guess at that's error."""
+def linearisation_error(record: Record, atoms: Atoms, parameters: Parameters) -> float:
+    """A guess at the error, in kcal/mol, of going linearly from a record to `parameters`."""
     moves = atoms.radii - record["radii"]
     by_radii, areas = np.array(record["by_radii"]), np.array(record["areas"])
     tightening = (atoms.tensions(PURE_WATER) - record["tensions"]) * KCAL_PER_DYN_CM_A2
     pushing = (parameters.pressure - record["pressure"]) * KCAL_PER_GPA_A3
-    linear = by_radii @ moves + areas @ tightening + pushing * record["volume"]
     # Slopes and areas change by about their own size over 1 Å.
-    second_order = np.abs(by_radii) @ moves**2 + np.abs((tightening + pushing) * areas) @ abs(moves)
-    return float(linear), float(second_order)
+    return float(np.abs(by_radii) @ moves**2 + np.abs((tightening + pushing) * areas) @ abs(moves))

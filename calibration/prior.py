@@ -6,6 +6,7 @@ further in, and less where a site bears a charge or a hydrogen bond.
 
 from typing import NamedTuple
 
+from calibration.tables import ELEMENTS
 from nlpbe_core.model import Parameters
 
 RADIUS = {
@@ -19,7 +20,6 @@ TENSION = {"any": 30.0}
 APPROACH = 1.0
 """How far ions stay from the cavity, in Å: NaCl's closest approach less a radius of its ions."""
 
-_ORGANIC = ("H", "C", "N", "O", "F", "P", "S", "Cl", "Br", "I")
 _MARKS_OF_IONS = ("(+)", "(-)", "N4", "O3", "H-S3")
 
 
@@ -41,7 +41,7 @@ class Form(NamedTuple):
         """Those of a term's three weights. It `is_shared` if several families have it."""
         if term == "any":
             return 0.0, 50.0, 0.0
-        if term in _ORGANIC:
+        if term in ELEMENTS:
             return 0.15, 12.0, self.offset
         if term.isalpha():  # a metal's one energy fixes its radius
             return 0.3, 0.0, 0.0

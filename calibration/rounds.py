@@ -49,7 +49,7 @@ def settle(campaign: Campaign) -> Parameters:
         new_scf = dict.fromkeys((each.key for each in missing[:size]), False)
         for each in (each for each in species if each.key in table):
             record, allowance = table[each.key], _ION_ALLOWANCE if each.charge else 1.0
-            _, error = fit.change(record, solvate.atoms_of(each, parameters), parameters)
+            error = fit.linearisation_error(record, solvate.atoms_of(each, parameters), parameters)
             now, then = record["electrostatic"], record["electrostatic_in_scf"]
             gain = _POLARISATION * (now - then) ** 2 / max(abs(now), 1.0)
             is_stale = gain > allowance * _SELF_CONSISTENT_ENOUGH and not missing

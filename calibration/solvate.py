@@ -21,7 +21,7 @@ from nlpbe_core.pbe import NLPBE, pbe_for_scf
 from nlpbe_core.units import BOHR, KCAL_PER_HARTREE
 
 # Fine enough for the density; the energy is then taken on the model's own grid.
-_SCF_SPACING = 0.3
+SCF_SPACING = 0.3
 PURE_WATER = Brine(0.0, 0.0, 0.0, 0.0, ())
 
 
@@ -65,7 +65,7 @@ def linearised(
 def _polarised(species: Species, parameters: Parameters, orbitals: Any) -> dict[str, Any]:
     """The SCF in water: the solute's own energy, and its potential on the grid."""
     mol = scf.molecule(species)
-    solvent = NLPBE(mol, model=parameters, spacing=_SCF_SPACING, solver_tol=1e-8)
+    solvent = NLPBE(mol, model=parameters, spacing=SCF_SPACING, solver_tol=1e-8)
     start = None if orbitals is None else scf.density(orbitals)
     method = scf.converged(pbe_for_scf(scf.gas_phase(mol), solvent), start)
     solute = method.e_tot - solvent.e

@@ -12,6 +12,7 @@ import numpy as np
 
 from calibration import scf
 from calibration.scf import Level
+from calibration.solvate import SCF_SPACING
 from calibration.tables import Species
 from nlpbe_core import NLPBEWarning
 from nlpbe_core.model import FITTED_AT, Parameters
@@ -19,7 +20,6 @@ from nlpbe_core.pbe import NLPBE, pbe_for_scf
 from nlpbe_core.units import BOHR, HARTREE_PER_KELVIN
 
 KT = FITTED_AT * HARTREE_PER_KELVIN
-_SCF_SPACING = 0.3
 
 
 def ln_gammas(
@@ -28,18 +28,16 @@ def ln_gammas(
     """A value for each of the `solutions`, which are options of `NLPBE`; and the areas in Å^2."""
     warnings.simplefilter("ignore", NLPBEWarning)  # of sites and bases that a fit must try
     mol = scf.molecule(species, level)
-    solvent = NLPBE(mol, model=parameters, spacing=_SCF_SPACING, solver_tol=1e-8)
+    solvent = NLPBE(mol, model=parameters, spacing=SCF_SPACING, solver_tol=1e-8)
     method = pbe_for_scf(scf.gas_phase(mol, level), solvent)
     density = scf.converged(method.set(conv_tol=1e-4, conv_tol_grad=1e-2)).make_rdm1()
-    state, given = solvent.inner, {"model": parameters, "solver_tol": 1e-10}
-    pure: dict[Any, float] = {}
-    values = []
-    for options in solutions:
-        # A far surface for the ions enlarges the grid, whose error must cancel.
-        if (stern := options.get("stern_mol")) not in pure:
-            state.replace_options(given | ({"stern_mol": stern} if stern else {}))
-            pure[stern] = state.solve(density).energy
-        state.replace_options(given | options)
-        values.append((state.solve(density).energy - pure[stern]) / KT)
+    state = solvent.inner
+
+    def energy(options: Mapping[str, Any]) -> float:
+        state.replace_options({"model": parameters, "solver_tol": 1e-10, **options})
+        return state.solve(density).energy
+
+    pure = energy({})
+    values = [(energy(options) - pure) / KT for options in solutions]
     areas = state.setup().medium.inner.model.sampled.sphere_areas * BOHR**2
     return {"ln_gamma": np.round(values, 5).tolist(), "areas": areas.round(2).tolist()}

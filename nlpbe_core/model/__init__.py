@@ -26,9 +26,7 @@ from nlpbe_core.model._radii import atomic_radii, checked_overrides
 from nlpbe_core.model._salts import SALT_IONS, NamedIon, named_ions
 from nlpbe_core.model._spheres import REACH, taper
 from nlpbe_core.model.calibrated import (
-    COOLEST,
     FITTED_AT,
-    HOTTEST,
     MODELS,
     PAPER,
     SPACING,
@@ -45,13 +43,11 @@ from nlpbe_core.model.calibrated import (
 __all__ = [
     "ATOMIC_NUMBERS",
     "BONDI_RADII",
-    "COOLEST",
     "DEFAULT_DELTA",
     "DEFAULT_ION_RADIUS",
     "DEFAULT_STERN",
     "DEFAULT_TEMPERATURE",
     "FITTED_AT",
-    "HOTTEST",
     "MODELS",
     "PAPER",
     "REACH",

@@ -14,17 +14,13 @@ from nlpbe_core.model.calibrated._parameters import (
     parameters_named,
 )
 from nlpbe_core.model.calibrated._solution import (
-    COOLEST,
     FITTED_AT,
-    HOTTEST,
     Brine,
     water_permittivity,
 )
 
 __all__ = [
-    "COOLEST",
     "FITTED_AT",
-    "HOTTEST",
     "MODELS",
     "PAPER",
     "SPACING",

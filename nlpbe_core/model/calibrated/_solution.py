@@ -16,16 +16,16 @@ from nlpbe_core.model._electrolyte import Ion
 from nlpbe_core.model._salts import NamedIon
 from nlpbe_core.model.calibrated._parameters import Parameters
 
-FITTED_AT, COOLEST, HOTTEST = 298.15, 273.15, 373.15
+FITTED_AT, _COOLEST, _HOTTEST = 298.15, 273.15, 373.15
 # d ln eps / dT and half its slope, fitted to the IAPWS formulation at 1 atm.
 _LOG_SLOPES = -4.579e-3, -2.9e-7
 
 
 def water_permittivity(temperature: float, at_25_celsius: float) -> float:
     """That of the liquid at a temperature in kelvin."""
-    if not COOLEST - 0.2 <= temperature <= HOTTEST + 0.2:
+    if not _COOLEST - 0.2 <= temperature <= _HOTTEST + 0.2:
         raise InputError(
-            f"The calibrated model is of liquid water, from {COOLEST} to {HOTTEST} K, and T is "
+            f"The calibrated model is of liquid water, from {_COOLEST} to {_HOTTEST} K, and T is "
             f"{temperature:g}. Give T in kelvin, or take model='paper' with your own eps."
         )
     rise = temperature - FITTED_AT
