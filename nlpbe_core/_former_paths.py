@@ -5,9 +5,10 @@ import sys
 import types
 from typing import Any
 
-# Former module: the name that it defined, and the public module that exports the name.
+# Former module: the names that it defined, and the public module that exports them.
 _MOVED = {
     "nlpbe_core.io._molden": ("read_molden", "nlpbe_core.io"),
+    "nlpbe_core.io._xyz": ("Geometry read_xyz", "nlpbe_core.io"),
     "nlpbe_core.jobs._scan": ("scan", "nlpbe_core.jobs"),
     "nlpbe_core.jobs._scan_table": ("ScanRow", "nlpbe_core.jobs"),
     "nlpbe_core.potential._point_charges": ("solve_point_charges", "nlpbe_core"),
@@ -18,8 +19,8 @@ class _FormerModule(types.ModuleType):
     """Imports nothing until a pickle asks for its name."""
 
     def __getattr__(self, name: str) -> Any:
-        moved, home = _MOVED.get(self.__name__, (None, ""))
-        if name != moved:
+        moved, home = _MOVED.get(self.__name__, ("", ""))
+        if name not in moved.split():
             raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
         return getattr(importlib.import_module(home), name)
 

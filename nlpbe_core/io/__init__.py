@@ -2,6 +2,8 @@
 
 from nlpbe_core.io._checkpoint import read_checkpoint
 from nlpbe_core.io._formats import FORMATS as FORMATS, detect_format as detect_format
+from nlpbe_core.io._frames import Frame as Frame, chosen_frame as chosen_frame
+from nlpbe_core.io._geometry import Geometry
 from nlpbe_core.io._maps import write_cube, write_dx
 from nlpbe_core.io._plots import (
     check_picture_name as check_picture_name,
@@ -21,8 +23,16 @@ from nlpbe_core.io._text import (
     read_text as read_text,
 )
 from nlpbe_core.io._wavefunction import Wavefunction
-from nlpbe_core.io._xyz import Geometry, read_xyz
+from nlpbe_core.io.fchk import read_fchk
 from nlpbe_core.io.molden import read_molden
+from nlpbe_core.io.structures import (
+    read_mol2,
+    read_pdb,
+    read_sdf,
+    read_smiles,
+    smiles_frame as smiles_frame,
+)
+from nlpbe_core.io.xyz import read_xyz
 
 # The public names. Those imported with `as` are only for nlpbe's other packages.
 __all__ = [
@@ -30,8 +40,13 @@ __all__ = [
     "PointCharges",
     "Wavefunction",
     "read_checkpoint",
+    "read_fchk",
+    "read_mol2",
     "read_molden",
+    "read_pdb",
     "read_pqr",
+    "read_sdf",
+    "read_smiles",
     "read_xyz",
     "write_cube",
     "write_dx",

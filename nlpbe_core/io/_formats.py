@@ -7,14 +7,13 @@ import re
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
+from nlpbe_core.io._frames import Frame
 from nlpbe_core.io._text import FilePath, TextFile, read_start, read_text
 
+Sign = str | bytes | Callable[[TextFile], bool]
 ReadT = TypeVar("ReadT", bound=Callable[..., Any])
 
 _FOREIGN_SIGNS = {
-    "a Gaussian formatted checkpoint": r"^Number of atoms +I ",
-    "an MDL molfile or SDF file": r" V[23]000 *$",
-    "a MOL2 file": r"^@<TRIPOS>",
     "a CIF file": r"^_atom_site",
     "a Turbomole coordinate file": r"^\$coord",
     "a web page": r"<!doctype html|<html",
@@ -29,17 +28,21 @@ class Format(NamedTuple):
     Attributes:
         description: its name in a sentence, with the article.
         holds: the type that `read(path)` returns.
-        sign: a pattern that is found in its text, or the bytes with which a binary file starts.
+        sign: a pattern that is found in its text, a test of that text, or the bytes with which a
+            binary file starts.
         rank: patterns are tried from the lowest rank up, so a loose one takes a high rank.
-        options: the keywords of `read` that a job passes on, out of "cores" and "charge".
+        options: the keywords of `read` that a job passes on, out of "cores", "charge" and
+            "density".
+        frames: from a path to its molecules, if a file may hold several.
     """
 
     read: Callable[..., Any]
     description: str
     holds: type
-    sign: str | bytes
+    sign: Sign
     rank: int
     options: tuple[str, ...]
+    frames: Callable[[FilePath], list[Frame]] | None
 
 
 FORMATS: dict[str, Format] = {}
@@ -50,14 +53,15 @@ def reader(
     description: str,
     *,
     holds: type,
-    sign: str | bytes,
+    sign: Sign,
     rank: int = 1,
     options: tuple[str, ...] = (),
+    frames: Callable[[FilePath], list[Frame]] | None = None,
 ) -> Callable[[ReadT], ReadT]:
     """Declare a function, which is called `read_<name>`, to be the reader of a `Format`."""
 
     def register(read: ReadT) -> ReadT:
-        FORMATS[name] = Format(read, description, holds, sign, rank, options)
+        FORMATS[name] = Format(read, description, holds, sign, rank, options, frames)
         return read
 
     return register
@@ -72,8 +76,8 @@ def detect_format(path: FilePath) -> str:
     if found := _text_format(file):
         return found
     raise file.error(
-        f"this is {_foreign_format(file) or 'in an unknown format'}. Give an XYZ, Molden or PQR "
-        "file, or a PySCF checkpoint."
+        f"this is {_foreign_format(file) or 'in an unknown format'}. Give "
+        f"{', or '.join(kind.description for kind in FORMATS.values())}."
     )
 
 
@@ -92,6 +96,8 @@ def wrong_format(file: TextFile, wanted: str) -> str | None:
 def _text_format(file: TextFile) -> str | None:
     for name, kind in sorted(FORMATS.items(), key=lambda entry: entry[1].rank):
         if isinstance(kind.sign, str) and re.search(kind.sign, file.text, _FLAGS):
+            return name
+        if callable(kind.sign) and kind.sign(file):
             return name
     return None
 

@@ -38,7 +38,8 @@ def write_cube(
     Args:
         field: an array of the grid's shape, in atomic units.
         atoms: a PySCF `Mole`, a `Geometry` or `PointCharges`, to be shown with the field. Ghost
-            atoms are left out; point charges become dummy atoms.
+            atoms are left out; point charges become dummy atoms. With none, a dummy atom marks the
+            middle.
         title: the file's first line.
         origin, spacing, shape: the map's low corner and step, in ångström, and its point counts;
             each is one number or three. By default the map is the grid's evenly spaced core, with
@@ -47,6 +48,8 @@ def write_cube(
     caption, rows = _caption(title), atom_rows(atoms)
     even = resample(grid, field, origin, spacing, shape)
     values = _printable(even.values)
+    if not len(rows):  # viewers refuse a cube without atoms, or take it for one of orbitals
+        rows = np.array([[0, 0, *(even.origin + even.spacing * (np.array(values.shape) - 1) / 2)]])
     with atomic_write(path) as stream:
         stream.write(f"{caption}\nLengths in bohr, values in atomic units; z runs fastest\n")
         stream.write(_cube_line(len(rows), even.origin))

@@ -1,13 +1,16 @@
 """PQR files: PDB atom records that end in x, y, z, charge and radius."""
 
+import functools
 import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from nlpbe_core._arrays import HostArray
-from nlpbe_core.io._atoms import check_apart, element_of, read_position
+from nlpbe_core.io._atoms import read_position
 from nlpbe_core.io._formats import reader, wrong_format
+from nlpbe_core.io._frames import Frame, chosen_frame
+from nlpbe_core.io._pdb_records import COORDINATE_COLUMNS, PDB_COLUMNS, RECORD_SIGN, is_pdb, models
 from nlpbe_core.io._text import (
     MAX_ATOM_LIST_BYTES,
     FilePath,
@@ -18,16 +21,17 @@ from nlpbe_core.io._text import (
     read_text,
 )
 
-_RECORD = re.compile(r"(?:ATOM|HETATM)(?![a-z])", re.I)
-_OTHER_RECORD = re.compile(r"[#!]|REMARK|TITLE|CRYST|ORIGX|SCALE|MTRIX|SIGATM", re.I)
-_ENDS_LIKE_A_RECORD = re.compile(r"(?:\d++\.\d++[\s-]++){4}\d++\.\d")
 # Fixed columns let a minus sign touch the number before it.
 _TOUCHING_MINUS = re.compile(r"(?<=\d)-(?=\d*+[.,]\d)")
-# Where a PDB record has its coordinates, occupancy and temperature factor.
-_COORDINATE_COLUMNS = re.compile(r".{30}([ \d-]{4}\.\d{3})([ \d-]{4}\.\d{3})([ \d-]{4}\.\d{3})(.*)")
-_PDB_COLUMNS = re.compile(r" [ \d][01]\.\d\d[ \d]{3}\.\d\d(?: .*)?")
 _RESIDUE_NUMBER = re.compile(r"[a-z]?-?\d+[a-z]?", re.I)
+# A segment's name, or an element with its formal charge.
+_TRAILING_NAME = re.compile(r"\d*[a-z_][\w+-]*|\d[+-]", re.I)
+_SEGMENT_COLUMN = 72
 _MAX_CHARGE, _MAX_RADIUS = 1e3, 1e3
+_NOT_A_PQR = (
+    "this is a PDB file, with occupancies and temperature factors in place of charges and radii. "
+    "Convert it, for example with PDB2PQR."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,18 +46,25 @@ class PointCharges:
     radii: HostArray
 
 
-@reader(
-    "pqr",
-    "a PQR or PDB file",
-    holds=PointCharges,
-    sign=r"^[^\S\n]*+(?:ATOM[^\S\n]|HETATM)[^\S\n]*+\d[^\n]{8,80}?\d",
-)
-def read_pqr(path: FilePath) -> PointCharges:
-    """The charges and radii in a PQR file, in fixed columns or separated by white space."""
+def _frames(path: FilePath) -> list[Frame]:
     file = read_text(path, MAX_ATOM_LIST_BYTES)
     if problem := wrong_format(file, "pqr"):
-        raise file.error(problem)
-    records = _records(file)
+        raise file.error(_NOT_A_PQR if is_pdb(file) else problem)
+    found = models(file, parted_by_end=False)
+    return [Frame("", functools.partial(_charges, file, records)) for records in found]
+
+
+@reader("pqr", "a PQR file", holds=PointCharges, sign=RECORD_SIGN, rank=2, frames=_frames)
+def read_pqr(path: FilePath, *, frame: int | None = None) -> PointCharges:
+    """The charges and radii in a PQR file, in fixed columns or separated by white space.
+
+    Args:
+        frame: which of several models, from 0; -1 is the last.
+    """
+    return chosen_frame(path, _frames(path), frame).read(None)
+
+
+def _charges(file: TextFile, records: list[Line], _: int | None) -> PointCharges:
     rows, radius_words = [], []
     for record in records:
         line, words = record.number, _last_five(file, record)
@@ -69,56 +80,36 @@ def read_pqr(path: FilePath) -> PointCharges:
         rows.append([*position, charge, radius])
         radius_words.append(words[4])
     table = np.array(rows)
-    _refuse_pdb(file, records, table[:, 3], table[:, 4])
+    # One whose columns an editor has shifted. Beads of charge 1 would not differ so in size.
+    if len(rows) > 2 and (table[:, 3] == 1).all() and np.ptp(table[:, 4]) > 4:
+        raise file.error(_NOT_A_PQR, records[0].number)
     file.check_last_number(radius_words, records[-1].number)
-    check_apart(file, table[:, :3], [record.number for record in records])
+    _refuse_repeats(file, records, table)
     return PointCharges(table[:, :3].copy(), table[:, 3].copy(), table[:, 4].copy())
-
-
-def _records(file: TextFile) -> list[Line]:
-    records: list[Line] = []
-    second_model = None
-    for line in file.lines():
-        if _RECORD.match(line.text):
-            if second_model:
-                raise file.error(
-                    "the file holds several models. Save the one that you want in a file of its "
-                    "own.",
-                    second_model,
-                )
-            records.append(line)
-        elif records and line.text.upper().startswith(("MODEL", "ENDMDL")):
-            second_model = line.number
-        elif any(name.startswith(line.text.upper()) for name in ("ATOM", "HETATM")):
-            raise file.error("the file is cut off inside a record. Copy it again.", line.number)
-        elif _ENDS_LIKE_A_RECORD.search(line.text[-100:]) and not _OTHER_RECORD.match(line.text):
-            raise file.error(
-                f"this line looks like an atom, but begins with {quoted(line.text[:12])}. Begin it "
-                "with ATOM or HETATM, or with REMARK to leave it out.",
-                line.number,
-            )
-    if not records:
-        raise file.error("there are no ATOM or HETATM records. Give a PQR file.")
-    return records
 
 
 def _last_five(file: TextFile, record: Line) -> list[str]:
     """The words for x, y, z, charge and radius."""
     # Coordinates of 1000 Å and more touch each other with no sign between them.
-    columns = _COORDINATE_COLUMNS.fullmatch(record.text)
-    if columns and _PDB_COLUMNS.fullmatch(columns[4]):
-        return [*(word.strip() for word in columns.groups()[:3]), *_pdb_fields(columns[4])]
-    words = _TOUCHING_MINUS.sub(" -", record.text).split()
+    text, columns = record.text, COORDINATE_COLUMNS.fullmatch(record.text)
+    if columns and (fields := PDB_COLUMNS.fullmatch(columns[4])):
+        return [word.strip() for word in (*columns.groups()[:3], *fields.groups()[:2])]
+    if columns and len(columns[4][: _SEGMENT_COLUMN - 54].split()) == 2 and text[71:72] == " ":
+        text = text[:_SEGMENT_COLUMN] if "." not in text[_SEGMENT_COLUMN:] else text
+    words = _TOUCHING_MINUS.sub(" -", text).split()
     if columns and any(word.count(".") > 1 for word in words):
-        rest = _TOUCHING_MINUS.sub(" -", columns[4]).split()
-        words = [*record.text[:30].split(), *(w.strip() for w in columns.groups()[:3]), *rest]
-    # Some writers add the element.
-    if words[-1].isalpha() and element_of(words[-1]):
-        del words[-1]
+        rest = _TOUCHING_MINUS.sub(" -", text[54:]).split()
+        words = [*text[:30].split(), *(w.strip() for w in columns.groups()[:3]), *rest]
+    for _ in range(2):
+        if _TRAILING_NAME.fullmatch(words[-1]) and parse_number(words[-1]) is None and words[1:]:
+            del words[-1]
     # With a number missing, the residue's would pass for x; with one too many, x would be lost.
-    if len(words) >= 8 and _RESIDUE_NUMBER.search(words[-6]) and "." not in words[-6]:
-        shifted = words[-5].lstrip("-").isdigit() and parse_number(words[-6]) is None
-        if not (shifted and "." in words[-4]):
+    if len(words) >= 8 and "." not in words[-6]:
+        is_whole = words[-5].lstrip("-").isdigit()
+        if _RESIDUE_NUMBER.search(words[-6]):
+            if not (is_whole and parse_number(words[-6]) is None and "." in words[-4]):
+                return words[-5:]
+        elif "." in words[-5]:
             return words[-5:]
     raise file.error(
         "expected a record that ends in the residue's number, x, y, z, charge and radius, but "
@@ -128,18 +119,17 @@ def _last_five(file: TextFile, record: Line) -> list[str]:
     )
 
 
-def _pdb_fields(rest: str) -> list[str]:
-    return [rest[:6].strip(), rest[6:12].strip()]
-
-
-def _refuse_pdb(file: TextFile, records: list[Line], charges: HostArray, radii: HostArray) -> None:
-    """A PDB file parses as well, with occupancies for charges and temperature factors for radii."""
-    in_columns = (_COORDINATE_COLUMNS.fullmatch(record.text) for record in records)
-    if all(match and _PDB_COLUMNS.fullmatch(match[4]) for match in in_columns):
-        like_radii = 0 < radii.max() < 5
-        if not like_radii or (len(records) > 2 and charges.min() > 0):
+def _refuse_repeats(file: TextFile, records: list[Line], table: HostArray) -> None:
+    """Beads may share a place. A record twice, or every atom twice, is a file joined to itself."""
+    _, first, kind, counts = np.unique(
+        table, axis=0, return_index=True, return_inverse=True, return_counts=True
+    )
+    is_doubled = len(counts) > 1 and counts.min() > 1
+    for index in np.flatnonzero(first[kind] != np.arange(len(table))).tolist():
+        original = records[first[kind[index]]]
+        if is_doubled or original.text == records[index].text:
             raise file.error(
-                "this is a PDB file, with occupancies and temperature factors in place of charges "
-                "and radii. Convert it, for example with PDB2PQR.",
-                records[0].number,
+                f"this atom coincides with the one on line {original.number}, and repeats its "
+                "charge and radius. Remove the copy.",
+                records[index].number,
             )

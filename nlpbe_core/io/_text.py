@@ -47,8 +47,10 @@ _PLAIN_FORMS = (
     ("\ufeff", ""), ("\u200b", ""), ("\x1a", ""), ("\xa0", " "), ("\u2212", "-"),
 )  # fmt: skip
 
-# Fortran drops the letter of a three-digit exponent: 0.1-100.
-_NUMBER = re.compile(r"([+-]?(?:\d++\.?\d*+|\.\d++))(?:[ed]([+-]?\d++)|([+-]\d{3}))?", re.I | re.A)
+# Fortran drops the letter of a three-digit exponent: 0.1-100. Mathematica, and so QM9, has 1.2*^-6.
+_NUMBER = re.compile(
+    r"([+-]?(?:\d++\.?\d*+|\.\d++))(?:(?:[ed]|\*\^)([+-]?\d++)|([+-]\d{3}))?", re.I | re.A
+)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*+,\d++(?:[ed][+-]?\d++)?", re.I | re.A)
 # Lines copied from a terminal, or picked out by grep, may carry these.
 _TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]*+[mK]")

@@ -19,7 +19,7 @@ from nlpbe_core.model._electrolyte import (
     Ion,
     checked_ions,
 )
-from nlpbe_core.model._elements import ATOMIC_NUMBERS, BONDI_RADII, SYMBOLS, UFF_RADII
+from nlpbe_core.model._elements import ATOMIC_NUMBERS, BONDI_RADII, NON_METALS, SYMBOLS, UFF_RADII
 from nlpbe_core.model._ion_choice import ion_model_for
 from nlpbe_core.model._ion_model import IonModel
 from nlpbe_core.model._radii import atomic_radii, checked_overrides
@@ -49,6 +49,7 @@ __all__ = [
     "DEFAULT_TEMPERATURE",
     "FITTED_AT",
     "MODELS",
+    "NON_METALS",
     "PAPER",
     "REACH",
     "SALT_IONS",

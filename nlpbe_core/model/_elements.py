@@ -10,8 +10,12 @@ Cs Ba La Ce Pr Nd Pm Sm Eu Gd Tb Dy Ho Er Tm Yb Lu Hf Ta W Re Os Ir Pt Au Hg Tl 
 Fr Ra Ac Th Pa U Np Pu Am Cm Bk Cf Es Fm Md No Lr Rf Db Sg Bh Hs Mt Ds Rg Cn Nh Fl Mc Lv Ts Og
 """
 
+_NON_METALS = "H He B C N O F Ne Si P S Cl Ar As Se Br Kr Te I Xe At Rn"
+
 SYMBOLS = tuple(_PERIODS.split())
 ATOMIC_NUMBERS = {symbol: index + 1 for index, symbol in enumerate(SYMBOLS)}
+
+NON_METALS = frozenset(_NON_METALS.split())
 
 # In ångström. Bondi, J. Phys. Chem. 68, 441 (1964); the main-group elements that he left out from
 # Mantina et al., J. Phys. Chem. A 113, 5806 (2009); hydrogen from Rowland and Taylor (1996).

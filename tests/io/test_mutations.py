@@ -9,7 +9,7 @@ from hypothesis import given, settings, strategies as st
 
 from nlpbe_core import InputError
 from nlpbe_core.io import read_checkpoint, read_molden, read_pqr, read_xyz
-from nlpbe_core.io._formats import detect_format
+from nlpbe_core.io._formats import FORMATS, detect_format
 from tests.io.molden.writer import Style, scf_text, solved
 from tests.io.samples import PQR, XYZ
 from tests.io.test_checkpoint import dump, edit_molecule
@@ -82,7 +82,7 @@ def test_atom_lists(save, read, text):
     @many
     @given(mutations(text))
     def check(data):
-        assert outcome(detect_format, save(data)) in (None, "xyz", "pqr", "molden")
+        assert outcome(detect_format, save(data)) in (None, *FORMATS)
         if result := outcome(read, save(data)):
             assert result.coordinates.shape[1:] == (3,)
             assert np.isfinite(result.coordinates).all()

@@ -50,7 +50,7 @@ def test_whole_numbers(save, chain):
         (PQR.replace(" 1.8240", " 1.8240 0.5"), "line 2: expected a record"),
         (PQR.replace("1.8240", "-1.8240"), "line 2: no atom has"),
         (PQR.replace("-0.3000", "-0,3000"), "line 2: the charge .*decimal comma"),
-        (PQR.replace("TER", "ENDMDL"), "line 4: .*several models"),
+        (PQR.replace("TER", "ENDMDL"), "several frames.*--frame"),
         (PQR.replace("ATOM      2", "AT0M      2"), "line 3: this line looks like an atom"),
         (PQR + PQR, "coincides"),
         (PQR[:-7], "line 5: .*cut off"),

@@ -67,7 +67,7 @@ def test_numbers(word, value):
         (b"PK\x03\x04abc", "ZIP"),
         (gzip.compress(XYZ.encode(), mtime=0)[:-9], "gzip file is cut off"),
         (XYZ.encode("utf-16")[:-1], "UTF-16-.E text is cut off"),
-        (b"title\nSP RHF\nNumber of atoms      I      3\n", "formatted checkpoint"),
+        (b"data_water\nloop_\n_atom_site.id\n", "a CIF file"),
     ],
 )
 def test_unreadable_content(save, read, content, message):

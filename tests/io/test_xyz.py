@@ -43,7 +43,7 @@ def test_two_letter_symbols(save):
         (XYZ.replace(TITLE, "C 1.0 2.0 3.0\n"), "3 atoms but goes on"),
         (XYZ[:-12], "line 5: .*cut off"),
         (XYZ[:-4], "line 5: .*cut off inside its last number"),
-        (XYZ + XYZ, "line 6: .*several frames"),
+        (XYZ + XYZ, "several frames.*--frame"),
         (XYZ.replace(".", ","), "line 3: .*decimal comma"),
         (XYZ.replace("-0.757200", "0.757200"), "line 5: .*coincides with the one on line 4"),
         (XYZ.replace("-0.757200", "0.75"), "coincides"),

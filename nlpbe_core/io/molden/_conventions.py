@@ -6,28 +6,33 @@ makes the orbitals orthonormal.
 
 import functools
 import itertools
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from nlpbe_core._arrays import HostArray
 from nlpbe_core.io._orthonormality import TOLERANCE, misfit, worst_orbital
-from nlpbe_core.io._wavefunction import build_mol
+from nlpbe_core.io._shells import (
+    CARTESIAN_ORDER,
+    Basis,
+    Shell,
+    bare_molecule,
+    cartesian_block,
+    expansion,
+    pure_block,
+    shell_size,
+)
 from nlpbe_core.io.molden._file import MoldenFile
 from nlpbe_core.io.molden._orbitals import OrbitalSet
-from nlpbe_core.io.molden._sections import ANGULAR_LETTERS, Shell
+from nlpbe_core.io.molden._sections import ANGULAR_LETTERS
 
 # The format defines no Cartesian order beyond g, so higher shells are always pure.
-_CARTESIAN_ORDER = {
-    2: "xx yy zz xy xz yz",
-    3: "xxx yyy zzz xyy xxy xxz xzz yzz yyz xyz",
-    4: "xxxx yyyy zzzz xxxy xxxz xyyy yyyz xzzz yzzz xxyy xxzz yyzz xxyz xyyz xyzz",
+_CARTESIAN_ORDER = CARTESIAN_ORDER | {
+    4: "xxxx yyyy zzzz xxxy xxxz xyyy yyyz xzzz yzzz xxyy xxzz yyzz xxyz xyyz xyzz"
 }
-# For x^a y^b z^c, D = (2a-1)!! (2b-1)!! (2c-1)!! and L = (2l-1)!!. The key holds the powers of D
-# and L in the squared norm of the file's function.
+
+# By the `norm` of `cartesian_block`.
 _CARTESIAN_NORMS = {
     (0, 0): "",
     (1, -1): "Cartesian functions share the norm of x^l, as Psi4 up to 1.3.2 writes them.",
@@ -49,44 +54,21 @@ class Convention:
     cartesian_norm: tuple[int, int]
 
 
-@dataclass(frozen=True, eq=False)
-class Basis:
-    """A file's basis under one convention: a `mol` of bare elements, and the way into it."""
-
-    mol: Any
-    overlap: HostArray
-    # Sparse; its columns are the file's functions in terms of those of `mol`.
-    expansion: Any
-    # The indices of the file's atoms that `mol` has, and their shells in PySCF's format.
-    atoms: list[int]
-    shells: list[list[Any]]
-
-    def orbitals(self, members: OrbitalSet) -> HostArray:
-        """A set's coefficients for the functions of `mol`."""
-        return self.expansion @ members.coefficients(self.expansion.shape[1])
-
-    def density(self, members: OrbitalSet) -> HostArray:
-        """A set's density matrix."""
-        occupations = members.occupations
-        occupied = self.orbitals(members)[:, occupations != 0]
-        return (occupied * occupations[occupations != 0]) @ occupied.T
-
-
 def find_basis(molden: MoldenFile) -> tuple[Basis, list[str]]:
     """The reading that makes the orbitals most nearly orthonormal, and notes on it."""
-    build_molecule = functools.lru_cache(maxsize=2)(functools.partial(_molecule, molden))
+    build_molecule = functools.lru_cache(maxsize=2)(
+        functools.partial(bare_molecule, molden.atoms, molden.shells)
+    )
 
     def basis_for(convention: Convention) -> Basis:
         cart = any(_is_cartesian(shell.angular, convention.pure) for shell in molden.shells)
-        mol, overlap, atoms, shells = build_molecule(
-            convention.unit, convention.norms_folded_in, cart
-        )
-        return Basis(mol, overlap, _expansion(molden.shells, convention, cart), atoms, shells)
+        molecule = build_molecule(convention.unit, convention.norms_folded_in, cart)
+        return Basis(*molecule, _expansion(molden.shells, convention, cart))
 
     misfits = {}
     for convention in _conventions(molden):
         basis = basis_for(convention)
-        misfits[convention] = sum(misfit(basis.orbitals(s), basis.overlap) for s in molden.sets[:2])
+        misfits[convention] = sum(misfit(s.in_basis(basis), basis.overlap) for s in molden.sets[:2])
     limit = _TIE * min(misfits.values()) + 1e-12
     best, *rivals = (convention for convention, value in misfits.items() if value <= limit)
     basis = basis_for(best)
@@ -96,7 +78,7 @@ def find_basis(molden: MoldenFile) -> tuple[Basis, list[str]]:
     # On a lone atom, for one, ORCA's signs change the density but no overlap.
     signed_rivals = [rival for rival in rivals if rival.orca_signs != best.orca_signs]
     if signed_rivals and molden.writer != "orca":
-        densities = [b.density(molden.sets[0]) for b in (basis, basis_for(signed_rivals[0]))]
+        densities = [molden.sets[0].density(b) for b in (basis, basis_for(signed_rivals[0]))]
         if np.abs(densities[0] - densities[1]).max() > 1e-4:
             notes.append(
                 "The orbitals fit ORCA's signs of f and higher functions as well as the standard "
@@ -169,76 +151,22 @@ def _is_cartesian(angular: int, pure: frozenset[int]) -> bool:
     return angular in _CARTESIAN_ORDER and angular not in pure
 
 
-def _size(angular: int, cartesian: bool) -> int:
-    return (angular + 1) * (angular + 2) // 2 if cartesian else 2 * angular + 1
-
-
 def _count(shells: list[Shell], pure: frozenset[int]) -> int:
-    return sum(_size(shell.angular, _is_cartesian(shell.angular, pure)) for shell in shells)
-
-
-def _molecule(
-    molden: MoldenFile, unit: float, norms_folded_in: bool, cart: bool
-) -> tuple[Any, HostArray, list[int], list[list[Any]]]:
-    by_atom: dict[int, list[Any]] = {}
-    for shell in sorted(molden.shells, key=lambda shell: (shell.atom, shell.angular)):
-        exponents, coefficients = np.array(shell.exponents), np.array(shell.coefficients)
-        coefficients /= np.abs(coefficients).max()
-        if norms_folded_in:
-            coefficients /= exponents ** ((2 * shell.angular + 3) / 4)
-        primitives = np.column_stack([exponents, coefficients]).tolist()
-        by_atom.setdefault(shell.atom, []).append([shell.angular, *primitives])
-    atoms, shells = [molden.atoms[index] for index in by_atom], list(by_atom.values())
-    bohr = unit * np.array([atom.position for atom in atoms])
-    # PySCF rescales each contraction to unit norm. One without a norm fails the proof later.
-    mol = build_mol([atom.symbol for atom in atoms], bohr, shells, cart=cart)
-    return mol, mol.intor_symmetric("int1e_ovlp"), list(by_atom), shells
+    return sum(shell_size(shell.angular, _is_cartesian(shell.angular, pure)) for shell in shells)
 
 
 def _expansion(shells: list[Shell], convention: Convention, cart: bool) -> Any:
-    from scipy import sparse
-
-    angulars = {shell.angular for shell in shells}
-    block_of = {angular: _block(angular, convention, cart) for angular in angulars}
-    in_file_order = sparse.block_diag([block_of[shell.angular] for shell in shells], format="csr")
-    # PySCF sorts shells by atom and angular momentum, and otherwise keeps their order.
-    keys = [(s.atom, s.angular) for s in shells for _ in range(_size(s.angular, cart))]
-    return sparse.csr_array(in_file_order[sorted(range(len(keys)), key=keys.__getitem__)])
-
-
-def _block(angular: int, convention: Convention, cart: bool) -> HostArray:
-    """One shell's functions, as columns, in terms of PySCF's pure or Cartesian ones."""
-    from pyscf import gto
-
-    if angular < 2:
-        return np.eye(2 * angular + 1)
-    if _is_cartesian(angular, convention.pure):
-        return _cartesian_block(angular, convention.cartesian_norm)
-    orders = [0, *(sign * m for m in range(1, angular + 1) for sign in (1, -1))]
-    signs = [-1.0 if convention.orca_signs and abs(m) in (3, 4) else 1.0 for m in orders]
-    pure = gto.cart2sph(angular) if cart else np.eye(2 * angular + 1)
-    return pure[:, [angular + m for m in orders]] * np.array(signs)
-
-
-def _cartesian_block(angular: int, norm: tuple[int, int]) -> HostArray:
-    in_pyscf = ["".join(axes) for axes in itertools.combinations_with_replacement("xyz", angular)]
-    block = np.zeros((len(in_pyscf), len(in_pyscf)))
-    for column, name in enumerate(_CARTESIAN_ORDER[angular].split()):
-        product = math.prod(_odd_factorial(name.count(axis)) for axis in "xyz")
-        # PySCF normalises only the radial part of a Cartesian function.
-        squared_in_pyscf = 4 * math.pi * product / _odd_factorial(angular + 1)
-        squared_in_file = product ** norm[0] * _odd_factorial(angular) ** norm[1]
-        block[in_pyscf.index(name), column] = math.sqrt(squared_in_file / squared_in_pyscf)
-    return block
-
-
-def _odd_factorial(n: int) -> int:
-    """(2n - 1)!!"""
-    return math.prod(range(1, 2 * n, 2))
+    block_of = {
+        angular: cartesian_block(_CARTESIAN_ORDER[angular].split(), convention.cartesian_norm)
+        if _is_cartesian(angular, convention.pure)
+        else pure_block(angular, cart, flipped=(3, 4) if convention.orca_signs else ())
+        for angular in {shell.angular for shell in shells}
+    }
+    return expansion(shells, [block_of[shell.angular] for shell in shells])
 
 
 def _check_orthonormal(molden: MoldenFile, basis: Basis, members: OrbitalSet) -> None:
-    column, error = worst_orbital(basis.orbitals(members), basis.overlap)
+    column, error = worst_orbital(members.in_basis(basis), basis.overlap)
     four_decimals = all(np.array_equal(o.values, o.values.round(4)) for o in members.orbitals)
     if error <= (5 * TOLERANCE if four_decimals else TOLERANCE):
         return

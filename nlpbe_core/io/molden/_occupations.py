@@ -7,17 +7,16 @@ check here.
 import numpy as np
 
 from nlpbe_core._arrays import HostArray
+from nlpbe_core.io._shells import Basis
 from nlpbe_core.io._spin import COUNT_TOLERANCE
-from nlpbe_core.io.molden._conventions import Basis
 from nlpbe_core.io.molden._file import MoldenFile
 from nlpbe_core.io.molden._orbitals import OrbitalSet
-from nlpbe_core.model import ATOMIC_NUMBERS
+from nlpbe_core.model import ATOMIC_NUMBERS, NON_METALS
 
 # The natural occupations of a relaxed density overshoot their bounds a little.
 _OVERSHOOT = 0.1
 # Two runs of one calculation give densities that agree to this.
 _SAME_DENSITY = 1e-4
-_NON_METALS = "H He B C N O F Ne Si P S Cl Ar As Se Br Kr Te I Xe At Rn"
 
 
 def check_occupations(molden: MoldenFile) -> None:
@@ -45,7 +44,7 @@ def total_density(
     """The density with each spin counted once, the sets that make it (alpha first), and notes."""
     kept: dict[bool, tuple[OrbitalSet, HostArray]] = {}
     for members in molden.sets:
-        dm = basis.density(members)
+        dm = members.density(basis)
         if np.abs(dm - kept.setdefault(members.beta, (members, dm))[1]).max() > _SAME_DENSITY:
             raise molden.source.error(
                 "a second set of orbitals of the same spin begins here, with another density. "
@@ -111,7 +110,7 @@ def _energy_shows_pair(basis: Basis, alpha: OrbitalSet, nuclei: list[int]) -> bo
     all_electron = all(z in (0, mol.atom_charge(n)) for n, z in enumerate(nuclei))
     if not energy or not all_electron or mol.nao > 300:
         return None
-    dm = basis.density(alpha)
+    dm = alpha.density(basis)
     hamiltonian = mol.intor("int1e_kin")
     for index, z in enumerate(nuclei):
         with mol.with_rinv_at_nucleus(index):
@@ -146,7 +145,7 @@ def check_charge(
             )
         return
     symbols = [atom.symbol for atom in molden.atoms if atom.charge]
-    metals = sum(s in ATOMIC_NUMBERS and s not in _NON_METALS.split() for s in symbols)
+    metals = sum(s in ATOMIC_NUMBERS and s not in NON_METALS for s in symbols)
     if found > 0 and _may_be_cut_off(basis, sets, found > 1 + 3 * metals):
         cause = "The file seems cut off between two orbitals; write or copy it again"
     elif abs(found) > 4 + 2 * metals + len(symbols) // 10:

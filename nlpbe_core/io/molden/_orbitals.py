@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlpbe_core._arrays import HostArray
+from nlpbe_core.io._shells import Basis
 from nlpbe_core.io._text import TextFile, parse_number, quoted
 from nlpbe_core.io._wavefunction import MAX_FUNCTIONS
 from nlpbe_core.io.molden._sections import Section, without_comments
@@ -58,18 +59,24 @@ class OrbitalSet:
         """How many basis functions there must at least be."""
         return 1 + max(int(orbital.indices.max()) for orbital in self.orbitals)
 
-    def coefficients(self, functions: int) -> HostArray:
-        """The (functions, orbitals) matrix."""
-        matrix = np.zeros((len(self.orbitals), functions))
+    def in_basis(self, basis: Basis) -> HostArray:
+        """The coefficients for the functions of `basis.mol`, an orbital a column."""
+        matrix = np.zeros((len(self.orbitals), basis.expansion.shape[1]))
         for row, orbital in zip(matrix, self.orbitals, strict=True):
             row[orbital.indices] = orbital.values
-        return matrix.T
+        return basis.expansion @ matrix.T
+
+    def density(self, basis: Basis) -> HostArray:
+        """The density matrix over those functions."""
+        occupations = self.occupations
+        occupied = self.in_basis(basis)[:, occupations != 0]
+        return (occupied * occupations[occupations != 0]) @ occupied.T
 
 
 def parse_orbitals(section: Section) -> list[OrbitalSet]:
     """The alpha set and the beta set, as far as the section has them."""
     file = section.file
-    orbitals = [_orbital(file, *block) for block in _blocks(section)]
+    orbitals = list(filter(None, (_orbital(file, *block) for block in _blocks(section))))
     if not orbitals:
         raise file.error(
             "[MO] lists no orbitals. The file is cut off; write or copy it again.", section.line
@@ -114,19 +121,22 @@ def _blocks(section: Section) -> Iterator[tuple[_Header, int, int, int]]:
         line += text.count("\n", position, start)
         position = end if (end := text.find("\n", sign, section.end)) >= 0 else section.end
         for keyword, value in _ENTRY.findall(text, start, position):
-            if keyword.lower() in header:
-                raise file.error(
-                    "the orbital above this line has no coefficients. Write the file again.", line
-                )
+            if keyword.lower() in header:  # the orbital above has no coefficients
+                yield header, start, start, line
+                header = {}
             header[keyword.lower()] = value, line
 
 
-def _orbital(file: TextFile, header: _Header, start: int, end: int, line: int) -> Orbital:
+def _orbital(file: TextFile, header: _Header, start: int, end: int, line: int) -> Orbital | None:
+    """None for an empty orbital of which the program wrote only the header."""
     first_line = min(number for _, number in header.values())
     table = _plain_table(file.text[start:end])
     if table is None:
         table = _checked_table(file, start, end, line)
     if not len(table):
+        # A file that stops inside "Occup= 0.5" has no line break there.
+        if parse_number(header.get("occ", ("",))[0]) == 0 and "\n" in file.text[start - 1 : end]:
+            return None
         raise file.error(
             "this orbital has no coefficients. The file is cut off; write or copy it again.",
             first_line,

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from nlpbe_core import _checks
+from nlpbe_core.io._cores import checked_cores, nuclear_charges
 from nlpbe_core.io._formats import reader
 from nlpbe_core.io._spin import unpaired_electrons
 from nlpbe_core.io._text import FilePath, read_text
 from nlpbe_core.io._wavefunction import Wavefunction, build_mol
 from nlpbe_core.io.molden import _occupations
 from nlpbe_core.io.molden._conventions import find_basis
-from nlpbe_core.io.molden._cores import checked_cores, nuclear_charges
 from nlpbe_core.io.molden._file import parse_molden
 
 
@@ -51,7 +51,9 @@ def read_molden(
     spin, spin_notes = unpaired_electrons([s.occupations for s in sets], electrons)
 
     halved = _occupations.may_be_halved(sets)
-    nuclei, core_notes = nuclear_charges(molden, basis, 2 * dm if halved else dm, given_cores)
+    nuclei, core_notes = nuclear_charges(
+        molden.source, molden.atoms, basis, 2 * dm if halved else dm, molden.cores, given_cores
+    )
     notes += repeat_notes + spin_notes + core_notes
     if halved and _occupations.needs_doubling(molden, basis, sets[0], nuclei, charge):
         dm, electrons, spin = 2 * dm, 2 * electrons, 0

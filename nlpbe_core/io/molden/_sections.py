@@ -2,16 +2,16 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from nlpbe_core.io._atoms import element_of, read_position
+from nlpbe_core.io._cores import CLOSED_CORES
+from nlpbe_core.io._shells import Atom, Shell
 from nlpbe_core.io._text import Line, TextFile, quoted
 from nlpbe_core.io._wavefunction import DUMMY, EXPONENT_RANGE, MAX_FUNCTIONS, MAX_PRIMITIVES
 from nlpbe_core.model import ATOMIC_NUMBERS, SYMBOLS
 
 ANGULAR_LETTERS = "spdfghi"
-# The electron counts of the closed shells that an ECP may replace.
-CLOSED_CORES = (2, 10, 18, 28, 36, 46, 54, 60, 68, 78, 86, 92)
 
 _HEADING = re.compile(r"^[^\S\n]*+\[([^\]\[\n]{1,80})\]([^\n]*)", re.M)
 _GHOST_PREFIX = re.compile(r"(?:ghost|gh|bq|x)[-_(:]|ghost|@", re.I)
@@ -35,27 +35,6 @@ class Section:
     def lines(self) -> Iterator[Line]:
         """The body, without blank lines and comments."""
         return without_comments(self.file.lines(self.start, self.end, self.line))
-
-
-@dataclass(frozen=True)
-class Atom:
-    """A line of [Atoms]. `charge` is its third column: Z, Z less a core, or 0 for a ghost."""
-
-    symbol: str
-    serial: int
-    charge: int
-    position: tuple[float, ...]
-    line: int = field(compare=False)
-
-
-@dataclass(frozen=True)
-class Shell:
-    """A contracted shell on the atom with the index `atom`."""
-
-    atom: int
-    angular: int
-    exponents: tuple[float, ...]
-    coefficients: tuple[float, ...]
 
 
 def without_comments(lines: Iterator[Line]) -> Iterator[Line]:

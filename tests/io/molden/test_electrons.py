@@ -156,8 +156,8 @@ def test_a_cut_at_any_line_is_refused_or_harmless(save, make):
         with contextlib.suppress(InputError):
             assert_reads_as(save(text[:end]), mf)
             accepted += 1
-    # Only whole virtual orbitals at the end may go.
-    assert accepted == 1 + np.count_nonzero(np.atleast_2d(mf.mo_occ)[-1] == 0)
+    # Only virtual orbitals at the end may go: whole, or all but their headers.
+    assert accepted == 1 + 2 * np.count_nonzero(np.atleast_2d(mf.mo_occ)[-1] == 0)
 
 
 def test_charge_confirms_a_dication_without_virtual_orbitals(save):

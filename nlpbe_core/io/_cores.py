@@ -15,11 +15,13 @@ import numpy as np
 from nlpbe_core import _checks
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.errors import InputError
+from nlpbe_core.io._shells import Atom, Basis
+from nlpbe_core.io._text import TextFile
 from nlpbe_core.io._wavefunction import build_mol
-from nlpbe_core.io.molden._conventions import Basis
-from nlpbe_core.io.molden._file import MoldenFile
-from nlpbe_core.io.molden._sections import CLOSED_CORES, Atom
 from nlpbe_core.model import ATOMIC_NUMBERS
+
+CLOSED_CORES = (2, 10, 18, 28, 36, 46, 54, 60, 68, 78, 86, 92)
+"""The electron counts of the closed shells that an ECP may replace."""
 
 # The Gaussian nearest to a hydrogen-like 1s orbital has this exponent, times Z^2.
 _EXPONENT_OF_1S = 8 / (9 * math.pi)
@@ -72,12 +74,20 @@ def checked_cores(cores: Any, atoms: list[Atom]) -> dict[int, int]:
 
 
 def nuclear_charges(
-    molden: MoldenFile, basis: Basis, dm: HostArray, given: dict[int, int]
+    file: TextFile,
+    centres: list[Atom],
+    basis: Basis,
+    dm: HostArray,
+    in_file: dict[int, int],
+    given: dict[int, int],
 ) -> tuple[list[int], list[str]]:
-    """The charge of each atom of `basis.mol`, and notes on those that were inferred."""
-    atoms = [molden.atoms[index] for index in basis.atoms]
+    """The charge of each atom of `basis.mol`, and notes on those that were inferred.
+
+    `in_file` and `given` hold the cores that the file and the user state, by index of `centres`.
+    """
+    atoms = [centres[index] for index in basis.atoms]
     full = [ATOMIC_NUMBERS.get(atom.symbol, 0) for atom in atoms]
-    known = molden.cores | given
+    known = in_file | given
     cores = {n: known[index] for n, index in enumerate(basis.atoms) if index in known}
     occupations, capacities = _innermost_shells(basis, dm, full)
     by_function = np.einsum("ij,ji->i", dm, basis.overlap)
@@ -88,16 +98,18 @@ def nuclear_charges(
         if n in cores:
             stated = basis.atoms[n] not in given and 0 < cores[n] < full[n]
             if stated and occupations[n] > _OCCUPIED:
-                raise molden.source.error(
+                raise file.error(
                     f"the file gives this {atom.symbol} atom a core of {cores[n]} electrons, but "
                     "its 1s shell is occupied. Correct the nuclear charge, or give cores.",
                     atom.line,
                 )
+        elif full[n] > 2 and all(angular for angular, *_ in basis.shells[n]):
+            continue  # every valence basis has s shells, so this empty 1s shell shows no core
         elif full[n] <= 2 or _is_all_electron(basis.shells[n], full[n], capacities[n]):
             if occupations[n] < _EMPTY and abs(populations[n]) < _OCCUPIED:
                 ghosts.append(n)
             elif full[n] > 2 and occupations[n] < _OCCUPIED:
-                raise molden.source.error(
+                raise file.error(
                     f"this {atom.symbol} atom has an all-electron basis but no 1s electrons, so "
                     "the orbitals are not the whole density. Write all occupied orbitals; if the "
                     f"atom has an ECP, state its core, as in cores={{'{atom.symbol}': 2}}.",
@@ -109,7 +121,7 @@ def nuclear_charges(
 
     # Hydrogen alone is no proof: a stretched ion has bare protons too.
     if any(full[n] > 1 for n in ghosts):
-        raise molden.source.error(
+        raise file.error(
             "this atom has a nucleus but no electrons. If the file lacks orbitals, write it "
             "again. If it has ghost atoms, set their nuclear charge to 0, or give cores="
             f"{ {basis.atoms[n]: full[n] for n in ghosts} }.",
@@ -122,7 +134,7 @@ def nuclear_charges(
     for members in valence_only.values():
         atom = atoms[members[0]]
         population = statistics.median(populations[n] for n in members)
-        core = _inferred_core(molden, atom, population)
+        core = _inferred_core(file, atom, population)
         cores.update(dict.fromkeys(members, core))
         notes.append(
             f"The file states no ECP core for {atom.symbol}. A core of {core} electrons was "
@@ -152,7 +164,7 @@ def _innermost_shells(basis: Basis, dm: HostArray, full: list[int]) -> tuple[Hos
     return np.einsum("ai,ai->a", overlaps @ dm, overlaps), np.array(capacities)
 
 
-def _inferred_core(molden: MoldenFile, atom: Atom, population: float) -> int:
+def _inferred_core(file: TextFile, atom: Atom, population: float) -> int:
     z = ATOMIC_NUMBERS[atom.symbol]
     candidates = [c for c in CLOSED_CORES if c < z and z in _ELEMENTS_WITH_CORE.get(c, [z])]
     # Larger cores of the f block may hold any number of f electrons, which no population tells.
@@ -163,7 +175,7 @@ def _inferred_core(molden: MoldenFile, atom: Atom, population: float) -> int:
     fitting = [c for c in candidates if abs(z - c - population - _TYPICAL_CHARGE) < _CHARGE_SPREAD]
     # A bare core is a metal's cation up to a charge of 3; beyond that it is an unmarked ghost.
     if len(fitting) != 1 or (population < _OCCUPIED and z - fitting[0] > 3):
-        raise molden.source.error(
+        raise file.error(
             f"this {atom.symbol} atom has no core electrons, and its population of "
             f"{population:.1f} does not settle how many its ECP replaces. State that number, as "
             f"in cores={{'{atom.symbol}': N}}.",

@@ -1,0 +1,43 @@
+"""SMILES."""
+
+import functools
+from typing import Any
+
+from nlpbe_core.errors import InputError
+from nlpbe_core.io._frames import Frame
+from nlpbe_core.io._geometry import Geometry, with_warnings
+from nlpbe_core.io._text import quoted
+from nlpbe_core.io.structures._conformer import embedded
+from nlpbe_core.io.structures._rdkit import quiet_rdkit, sanitized, with_formal_charges
+
+_LONGEST = 5000
+
+
+def read_smiles(smiles: str) -> Geometry:
+    """A seeded 3D conformer of the molecule that the text `smiles` describes. It needs RDKit."""
+    return with_warnings(smiles_frame(smiles).read(None))
+
+
+def smiles_frame(smiles: Any) -> Frame:
+    """The same, as if it were a file's only molecule."""
+    if not isinstance(smiles, str) or not 0 < len(smiles.strip()) <= _LONGEST:
+        raise InputError(
+            f"smiles must be text of 1 to {_LONGEST} characters, such as 'CC(=O)[O-]', not "
+            f"{quoted(str(smiles))}."
+        )
+    return Frame("", functools.partial(_geometry, smiles.strip()))
+
+
+def _geometry(smiles: str, _: int | None) -> Geometry:
+    def fail(message: str) -> InputError:
+        return InputError(f"SMILES {quoted(smiles)}: {message}")
+
+    with quiet_rdkit() as chem:
+        # RDKit would take whatever follows a space, or a strange character, for a name.
+        is_one_word = smiles.isascii() and smiles.isprintable() and " " not in smiles
+        mol = chem.MolFromSmiles(smiles, sanitize=False) if is_one_word else None
+        if mol is None:
+            raise fail("this is no valid SMILES. Check its brackets, ring numbers and letter case.")
+        chem.AssignStereochemistry(sanitized(chem, mol, fail), cleanIt=True, force=True)
+        mol, note = embedded(chem, mol, "the SMILES", fail)
+        return with_formal_charges(chem, mol, [note], fail)

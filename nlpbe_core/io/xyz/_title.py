@@ -1,0 +1,114 @@
+"""The charge and the spin that an XYZ file's title states."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from nlpbe_core.io._text import quoted
+from nlpbe_core.io.xyz._columns import DECLARATION
+
+_LONGEST = 10_000
+_HIGHEST_CHARGE, _MOST_UNPAIRED = 20, 40
+
+
+def _key(names: str, separator: str = r"[\s:=]") -> re.Pattern[str]:
+    value = r"""[\s"':=]*+([+-]?\d{1,9}(?:\.\d*|/2)?[+-]?)(?!\.?\w)"""
+    return re.compile(rf"""(?<![\w.-])(?:{names})["']?{separator}{value}""", re.I | re.A)
+
+
+_WHOLE = r"(?:(?:tot|total|net|formal|mol|molecular|system)[_-]?)?"
+_CHARGE = _key(rf"(?<!partial )(?<!mulliken ){_WHOLE}(?:charge|chrg|chg)"), _key("q", r"\s*+[:=]")
+_MULTIPLICITY = _key(rf"{_WHOLE}(?:spin[ _-]?)?(?:multiplicity|multi?|multip)|2s\s?\+\s?1")
+_UNPAIRED = _key(r"n?_?uhf|(?:n|num)?_?unpaired(?:[ _]electrons)?|2s(?=\s*+[:=])")
+_SPIN, _TOTAL_SPIN = _key(rf"{_WHOLE}spin"), _key("s", r"\s*+[:=]")
+
+_PAIR = re.compile(r"([+-]?\d{1,2})(?:\s*,\s*|\s+)([1-9]\d?)(?:\s+(.*))?", re.A)
+_AFTER_PAIR = re.compile(r"[#!].*|-?\d+\.\d.*|(?:[A-Z][a-z]?\d*)+[+-]*\d?")
+_LAST_PAIR = re.compile(r"[a-z)]\d*[\s,:]+([+-]?\d)[\s,]+([1-9])$", re.I | re.A)
+_HINT_AT_CHARGE = re.compile(
+    r"(?<![a-z])(?:(?:mono|di|tri|poly|carb|carbo)?(?:an|cat)ion(?:ic)?|charge|chrg)(?![a-z])"
+    r"|[a-z\d)\]][+-]+\d?[)\]]?(?:$|[\s,;])|\(\d?[+-]\d?\)|^[+-]\d$",
+    re.I,
+)
+_HINT_AT_SPIN = re.compile(r"\b(?:doublet|triplet|quartet|quintet|sextet|high.spin|mult)", re.I)
+_HINT_AT_UNIT = re.compile(r"\bbohrs?\b(?!\S)", re.I)
+_UNCHARGED = re.compile(r"\bneutral\b|\d[ed][+-]\d", re.I)
+
+
+class Stated(NamedTuple):
+    """`spin` counts unpaired electrons."""
+
+    charge: int | None = None
+    spin: int | None = None
+    doubts: tuple[str, ...] = ()
+
+
+def stated_in(title: str, protons: int) -> Stated:
+    """What the title says of a molecule whose nuclear charges add up to `protons`."""
+    text = DECLARATION.sub("", title[:_LONGEST]).strip()
+    charges = {value for key in _CHARGE for value in _values(key, text)}
+    charge = _only(charges, lambda value: abs(value) <= _HIGHEST_CHARGE)
+    spins = _spins(text, protons - (charge or 0), has_charge=bool(charges))
+    spin = _only(spins, lambda value: 0 <= value <= _MOST_UNPAIRED)
+    is_vague = (bool(charges) and charge is None) or (bool(spins) and spin is None)
+    if not charges and not spins:
+        charge, spin, is_vague = _pair(text, protons)
+    if charge is None and not _UNCHARGED.search(text):
+        is_vague |= bool(_HINT_AT_CHARGE.search(text))
+    is_vague |= spin is None and bool(_HINT_AT_SPIN.search(text))
+    doubts = []
+    if is_vague:
+        doubts.append(
+            f"The title {quoted(title)} may mean a charge or a spin, but not plainly enough to be "
+            "followed. Give --charge and --spin, or write it as in 'charge=-1 multiplicity=1'."
+        )
+    return Stated(charge, spin, tuple(doubts))
+
+
+def unit_note(title: str) -> str:
+    """A remark, if the title speaks of another unit."""
+    if not _HINT_AT_UNIT.search(title[:_LONGEST]):
+        return ""
+    return "The title mentions bohr, but an XYZ file is always read in ångström."
+
+
+def _values(key: re.Pattern[str], text: str) -> set[float]:
+    def value(word: str) -> float:
+        if word[-1] in "+-":  # as chemists write it: 2-
+            word = word[-1] + word[:-1].lstrip("+-")
+        return float(word[:-2]) / 2 if word.endswith("/2") else float(word)
+
+    return set(map(value, key.findall(text)))
+
+
+def _only(values: set[float], is_plausible: Callable[[float], bool]) -> int | None:
+    """The value, if all statements agree on a whole one."""
+    value = min(values, default=0.5)
+    return int(value) if len(values) == 1 and value.is_integer() and is_plausible(value) else None
+
+
+def _spins(text: str, electrons: int, has_charge: bool) -> set[float]:
+    """The unpaired electrons, by each statement."""
+    spins = {value - 1 for value in _values(_MULTIPLICITY, text)} | _values(_UNPAIRED, text)
+    if has_charge:  # alone, S might be an entropy or a step
+        spins |= {2 * value for value in _values(_TOTAL_SPIN, text)}
+    # "spin" is 2S to PySCF and 2S + 1 in data sets. The electrons' parity allows only one.
+    return spins or {
+        2 * value if value % 1 else max(value - (value - electrons) % 2, 0.0)
+        for value in _values(_SPIN, text)
+    }
+
+
+def _pair(text: str, protons: int) -> tuple[int | None, int | None, bool]:
+    """Charge and spin from "-1 1", or whether there is such a pair that cannot be trusted."""
+    pair = _PAIR.fullmatch(text) or _LAST_PAIR.search(text)
+    if not pair or abs(int(pair[1])) > 9 or int(pair[2]) > 12:
+        return None, None, False
+    charge, spin, electrons = int(pair[1]), int(pair[2]) - 1, protons - int(pair[1])
+    is_possible = spin <= electrons and (electrons - spin) % 2 == 0
+    if pair.re is _LAST_PAIR:
+        return None, None, is_possible and bool(charge or spin)
+    # Before a name, unsigned numbers may be its locants: 1 2 dichloroethane.
+    rest = pair[3] or "#"
+    is_plain = bool(_AFTER_PAIR.fullmatch(rest)) or (rest[0].isalpha() and pair[1][0] in "+-0")
+    return (charge, spin, False) if is_possible and is_plain else (None, None, True)
