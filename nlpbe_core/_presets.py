@@ -1,6 +1,6 @@
 """The values that an option takes from another: from the solvent, the cavity or the model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -41,7 +41,8 @@ CAVITIES: dict[str, dict[str, float]] = {
         "pressure": -0.35,
     },
 }
-CAVITY_RADII = {"sas": BONDI_RADII, "soft-sphere": UFF_RADII}
+# Bondi left out most metals. For those he has, his radii are near UFF's.
+CAVITY_RADII = {"sas": UFF_RADII | BONDI_RADII, "soft-sphere": UFF_RADII}
 
 # What the fit held fixed. With other values its parameters mean nothing.
 _CALIBRATED_WITH: dict[str, Any] = {
@@ -80,6 +81,21 @@ def preset_options(given: Mapping[str, Any]) -> set[str]:
     """The options whose defaults another can change, in the model that is `given`."""
     names = {*SET_BY_SOLVENT, *CAVITIES["soft-sphere"]}
     return names | {"stern_mol"} if parameters_named(given.get("model", PAPER)) else names
+
+
+def borrowed_radii_note(cavity: str, symbols: Sequence[str], overrides: Mapping[Any, float]) -> str:
+    """A sentence on the atoms whose radii are not from the cavity's own set, if there are any."""
+    borrowed = {
+        symbol: f"{symbol} {UFF_RADII[symbol]:.2f} Å"
+        for index, symbol in enumerate(symbols)
+        if symbol in UFF_RADII.keys() - BONDI_RADII and not {index, symbol} & overrides.keys()
+    }
+    if cavity != "sas" or not borrowed:
+        return ""
+    return (
+        f"Bondi's set lacks a radius for some elements, so the Universal Force Field's was taken: "
+        f"{', '.join(borrowed.values())}. The option radii overrules that."
+    )
 
 
 def default_spacing(parameters: Parameters | None, overrides: Mapping[Any, float]) -> float | None:

@@ -52,7 +52,7 @@ class Outputs:
 
     def __init__(self, flags: argparse.Namespace) -> None:
         self._maps = [
-            _map(kind, request, flags.file)
+            _map(kind, request, flags.file or "smiles")
             for kind in ("cube", "dx")
             for request in getattr(flags, kind)
         ]
@@ -63,7 +63,10 @@ class Outputs:
                 raise InputError("--map-spacing needs --cube or --dx. The grid's is --spacing.")
         if self._plot is not None:
             check_picture_name(self._plot)
-        check_outputs([*(each.path for each in self._maps), self._fock, self._plot], [flags.file])
+        check_outputs(
+            [*(each.path for each in self._maps), self._fock, self._plot],
+            filter(None, [flags.file]),
+        )
 
     def write(self, outcome: Outcome) -> list[str]:
         """Write them all, and return their names."""

@@ -12,8 +12,23 @@ from nlpbe_core.cli._outputs import Outputs, add_output_flags
 from nlpbe_core.cli._report import json_record, text_report
 from nlpbe_core.cli._solute_flags import add_solute_flags, given_cores
 from nlpbe_core.errors import InputError
-from nlpbe_core.io import Geometry, PointCharges, Wavefunction
-from nlpbe_core.jobs import Chemistry, SaltEffect, Source, job_for, read_source, without_salt
+from nlpbe_core.io import (
+    Geometry,
+    PointCharges,
+    Wavefunction,
+    chosen_frame,
+    detect_format,
+    smiles_frame,
+)
+from nlpbe_core.jobs import (
+    Chemistry,
+    SaltEffect,
+    Source,
+    job_for,
+    read_source,
+    with_stated,
+    without_salt,
+)
 
 _SCF_FLAGS = ("spin", "basis", "ecp", "xc", "density_fit", "max_cycle", "optimize")
 _MEANINGLESS = {
@@ -34,7 +49,18 @@ def register(commands: Any) -> None:
         allow_abbrev=False,
     )
     parser.set_defaults(command=run)
-    parser.add_argument("file", help="an XYZ, Molden or PQR file, or a PySCF checkpoint")
+    parser.add_argument(
+        "file",
+        nargs="?",
+        help="a structure (XYZ, SDF, MOL2, PDB), a density (Molden, fchk, PySCF checkpoint) "
+        "or point charges (PQR)",
+    )
+    parser.add_argument(
+        "--smiles", help="a molecule in place of the file; needs the extra structures"
+    )
+    parser.add_argument(
+        "--frame", type=int, metavar="N", help="which of a file's molecules, from 0; -1 is the last"
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object, in hartree")
     parser.add_argument("--quiet", "-q", action="store_true", help="show no progress")
     parser.add_argument(
@@ -56,7 +82,11 @@ def register(commands: Any) -> None:
 
 def run(flags: argparse.Namespace) -> int:
     """Carry the command out."""
-    options, chemistry = model_options(vars(flags)), Chemistry.from_flags(vars(flags))
+    if (flags.file is None) == (flags.smiles is None):
+        raise InputError("Give one solute: either a file, or --smiles.")
+    name = flags.file or f"smiles:{flags.smiles}"
+    options, given = model_options(vars(flags)), vars(flags) | {"cores": given_cores(flags)}
+    Chemistry.from_flags(given)  # a bad flag should not wait for a large file
     electrolyte = Settings.from_options(options).electrolyte()
     if flags.salt_effect and not electrolyte.ions:
         raise InputError("--salt-effect needs a salt. Add one, as in --salt NaCl:1 or --cb 0.15.")
@@ -68,31 +98,40 @@ def run(flags: argparse.Namespace) -> int:
 
     # Whatever a library prints must not end up in the JSON.
     with contextlib.redirect_stdout(sys.stderr):
-        source = read_source(flags.file, flags.charge, given_cores(flags))
-        _refuse_meaningless(flags, source)
-        job = job_for(source, chemistry, optimize=bool(flags.optimize))
+        if flags.file is None:
+            source = chosen_frame(name, [smiles_frame(flags.smiles)], flags.frame).read(None)
+        else:
+            source = read_source(flags.file, given)
+        _refuse_meaningless(flags, name, source)
+        if isinstance(source, Geometry):
+            source, given = with_stated(source, given)
+        job = job_for(source, Chemistry.from_flags(given), optimize=bool(flags.optimize))
         outcome, effect = job.solve(options, show), None
         if flags.salt_effect:
             show("Without the salt:")
             transfer = outcome.free_energy - job.solve(without_salt(options), show).free_energy
             effect = SaltEffect.of(transfer, outcome.charge, electrolyte)
     notes = (*getattr(source, "notes", ()), *outcome.notes)
+    if flags.frame is not None:
+        notes = (f"This is frame {flags.frame}.", *notes)
     # The energy first, so that a full disk does not lose it.
     if flags.json:
-        record = json_record(flags.file, outcome, effect, notes, str(options.get("backend", "cpu")))
+        record = json_record(name, outcome, effect, notes, str(options.get("backend", "cpu")))
         print(json.dumps(record, indent=2, allow_nan=False), flush=True)
     else:
-        print(text_report(flags.file, outcome, effect, notes), flush=True)
-    for name in outputs.write(outcome):
-        show(f"Wrote {name}")
+        print(text_report(name, outcome, effect, notes), flush=True)
+    for written in outputs.write(outcome):
+        show(f"Wrote {written}")
     return 0
 
 
-def _refuse_meaningless(flags: argparse.Namespace, source: Source) -> None:
+def _refuse_meaningless(flags: argparse.Namespace, solute: str, source: Source) -> None:
     content, names = _MEANINGLESS[type(source)]
+    if flags.density is not None and (flags.file is None or detect_format(flags.file) != "fchk"):
+        content, names = "no densities to choose from, as an fchk file may", ("density",)
     for name in names:
         if (value := getattr(flags, name)) is not None:
             flag = "no-" * (value is False) + name.replace("_", "-")
             raise InputError(
-                f"--{flag} does not apply: {flags.file} holds {content}. Leave the flag out."
+                f"--{flag} does not apply: {solute} holds {content}. Leave the flag out."
             )

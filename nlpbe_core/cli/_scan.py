@@ -31,7 +31,12 @@ def register(commands: Any) -> None:
         allow_abbrev=False,
     )
     parser.set_defaults(command=run)
-    parser.add_argument("files", nargs="*", metavar="file", help="as for `nlpbe run`")
+    parser.add_argument(
+        "files", nargs="*", metavar="file", help="as for `nlpbe run`; all frames of each"
+    )
+    parser.add_argument(
+        "--smiles", action="extend", nargs="+", default=[], help="further molecules"
+    )
     parser.add_argument(
         "--output", "-o", default="scan.csv", metavar="FILE.csv", help="(default: scan.csv)"
     )
@@ -46,7 +51,7 @@ def register(commands: Any) -> None:
 
 def run(flags: argparse.Namespace) -> int:
     """Carry the command out. The status is 1 if a row failed."""
-    if not flags.files:
+    if not flags.files and not flags.smiles:
         raise InputError("The scan has no solutes. Name the files first, before the options.")
     given = {name: value for name, value in vars(flags).items() if value is not None}
     lists = {
@@ -63,6 +68,8 @@ def run(flags: argparse.Namespace) -> int:
         rows = jobs.scan(
             flags.files,
             vary,
+            smiles=flags.smiles,
+            density=flags.density,
             output=flags.output,
             plot=flags.plot,
             executor=executor,
@@ -71,8 +78,11 @@ def run(flags: argparse.Namespace) -> int:
             **options,
         )
     failed = [row for row in rows if row.error]
-    for file, error in {row.file: row.error for row in failed}.items():
-        print(f"nlpbe: {file} failed: {error}", file=sys.stderr)
+    for (file, frame), error in {(row.file, row.frame): row.error for row in failed}.items():
+        print(
+            f"nlpbe: {file}{'' if frame is None else f', frame {frame},'} failed: {error}",
+            file=sys.stderr,
+        )
     print(f"{len(rows) - len(failed)} of {len(rows)} rows succeeded; they are in {flags.output}")
     return 1 if failed else 0
 
@@ -96,7 +106,7 @@ def _values(name: str, words: list[str], kind: type) -> list[Any]:
 @contextlib.contextmanager
 def _executor(flags: argparse.Namespace) -> Iterator[Any]:
     if flags.scheduler is not None:
-        with _dask_client(flags.scheduler) as client:
+        with _quiet_dask(), _dask_client(flags.scheduler) as client:
             if not client.nthreads():
                 print("nlpbe: the cluster has no workers yet; waiting for one", file=sys.stderr)
             yield client
@@ -130,6 +140,19 @@ def _start_worker(threads: int) -> None:
             os._exit(1)
 
     threading.Thread(target=follow_parent, daemon=True).start()
+
+
+@contextlib.contextmanager
+def _quiet_dask() -> Iterator[None]:
+    """Dask logs a lost scheduler as tracebacks. Our own error says it in a line."""
+    import logging
+
+    before = logging.root.manager.disable
+    logging.disable(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logging.disable(before)
 
 
 def _dask_client(address: str) -> Any:

@@ -12,17 +12,22 @@ def add_solute_flags(parser: argparse.ArgumentParser, **per_file: Any) -> None:
     group, default = parser.add_argument_group("solute"), Chemistry()
     each = {"type": int, "metavar": "N", **per_file}
     group.add_argument(
-        "--charge", help="net charge of an XYZ file (default: 0); others must have it", **each
+        "--charge",
+        help="net charge of a geometry (default: its file's, else 0); other files must have it",
+        **each,
     )
     group.add_argument(
         "--cores",
         action="append",
         metavar="ATOM=N,...",
-        help="electrons in the ECP cores of a Molden file, as in I=28,3=46 (default: found)",
+        help="electrons in the ECP cores of a density, as in I=28,3=46 (default: found)",
+    )
+    group.add_argument(
+        "--density", metavar="NAME", help="of an fchk file, as in MP2 (default: SCF)"
     )
     group.add_argument("--max-memory", type=float, metavar="MB", help="(default: PySCF's, 4000)")
-    group = parser.add_argument_group("SCF, for XYZ files")
-    group.add_argument("--spin", help="unpaired electrons (default: 0)", **each)
+    group = parser.add_argument_group("SCF, for geometries")
+    group.add_argument("--spin", help="unpaired electrons (default: the file's, else 0)", **each)
     group.add_argument(
         "--basis",
         metavar="NAME",

@@ -29,8 +29,7 @@ class Chemistry:
     @classmethod
     def from_flags(cls, flags: Mapping[str, Any]) -> Self:
         """From those of `flags` that are fields here and were given, and the model's defaults."""
-        names = [field.name for field in dataclasses.fields(cls)]
-        given = {name: flags[name] for name in names if flags.get(name) is not None}
+        given = {name: flags[name] for name in CHEMISTRY if flags.get(name) is not None}
         is_paper = model_name(flags.get("model") or PAPER) == PAPER
         return cls(**(given if is_paper else _REFERENCE_LEVEL | given))
 
@@ -89,6 +88,9 @@ class Chemistry:
                 f"have spin {self.spin}. Give an ion's --charge, or a radical's --spin (the "
                 "number of unpaired electrons)."
             )
+
+
+CHEMISTRY = [field.name for field in dataclasses.fields(Chemistry)]
 
 
 def _check_functional(mf: Any) -> None:

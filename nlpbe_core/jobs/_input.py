@@ -7,9 +7,11 @@ from nlpbe_core.errors import InputError
 from nlpbe_core.io import (
     FORMATS,
     FilePath,
+    Frame,
     Geometry,
     PointCharges,
     Wavefunction,
+    chosen_frame,
     detect_format,
     file_name,
 )
@@ -22,16 +24,31 @@ Source: TypeAlias = Geometry | Wavefunction | PointCharges
 _CHARGE_ROUNDING = 0.05
 
 
-def read_source(
-    path: FilePath, charge: int | None, cores: Mapping[Any, int] | None, kind: str = ""
-) -> Source:
-    """What the file holds. One that fixes its own charge must have the `charge` given."""
-    form, given = FORMATS[kind or detect_format(path)], {"cores": cores, "charge": charge}
-    source: Source = form.read(path, **{name: given[name] for name in form.options})
-    if isinstance(source, Geometry) or "charge" in form.options:
+READING = ("cores", "density")
+"""The options that only a reader takes."""
+
+
+def read_source(path: FilePath, flags: Mapping[str, Any]) -> Source:
+    """What the file holds, for the `frame`, `charge` and `READING` options among `flags`."""
+    form, charge = FORMATS[detect_format(path)], flags.get("charge")
+    if form.frames:
+        return read_frame(path, chosen_frame(path, form.frames(path), flags.get("frame")), charge)
+    source = form.read(path, **{name: flags.get(name) for name in form.options})
+    chosen_frame(path, [Frame("", lambda _: source)], flags.get("frame"))
+    return source if "charge" in form.options else _with_charge(path, source, charge)
+
+
+def read_frame(path: FilePath, frame: Frame, charge: int | None) -> Source:
+    """One molecule of a file."""
+    return _with_charge(path, frame.read(charge), charge)
+
+
+def _with_charge(path: FilePath, source: Source, charge: int | None) -> Source:
+    """One that fixes its own charge must have the `charge` given."""
+    if charge is None or isinstance(source, Geometry):
         return source
     found = source.charges.sum() if isinstance(source, PointCharges) else source.mol.charge
-    if charge is not None and abs(found - charge) > _CHARGE_ROUNDING:
+    if abs(found - charge) > _CHARGE_ROUNDING:
         raise InputError(
             f"{file_name(path)}: its net charge is {found:+g}, not the {charge:+d} that was given. "
             "Leave the charge out, or check the file."

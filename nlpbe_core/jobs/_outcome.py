@@ -5,10 +5,12 @@ from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 from nlpbe_core._arrays import HostArray
+from nlpbe_core._presets import borrowed_radii_note
 from nlpbe_core._settings import Settings
 from nlpbe_core.grid import coarse_spacing_warning
 from nlpbe_core.jobs._chemistry import Chemistry
 from nlpbe_core.medium import Solution
+from nlpbe_core.model import cold_warning
 
 Progress = Callable[[str], None]
 
@@ -54,15 +56,15 @@ class Outcome:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the calibrated model had to leave out."""
+        """What the model had to borrow, or to leave out."""
         if not self.settings.parameters:
-            return ()
+            return self._borrowed_radii()
         notes = []
         if self.scf is None:
             notes.append(
                 "The file's density is frozen. If it is the gas phase's, the energy lacks the "
                 "solute's polarisation, which the calibrated model counts on; give the geometry "
-                "as an XYZ file to have it."
+                "alone to have it."
             )
         if unknown := self.settings.brine().unknown:
             notes.append(
@@ -71,11 +73,17 @@ class Outcome:
             )
         return tuple(notes)
 
+    def _borrowed_radii(self) -> tuple[str, ...]:
+        mol = self.atoms
+        symbols = list(map(mol.atom_pure_symbol, range(mol.natm))) if hasattr(mol, "natm") else []
+        note = borrowed_radii_note(self.settings.cavity, symbols, self.settings.radii or {})
+        return (note,) if note else ()
+
     @property
     def warnings(self) -> tuple[str, ...]:
         """All reasons to distrust the result, for the records that outlast the terminal."""
         coarse = coarse_spacing_warning(self.solution.grid, self.solution.inner.equations.cavity)
-        return (coarse, *self.doubts) if coarse else self.doubts
+        return tuple(filter(None, [coarse, cold_warning(self.settings.T), *self.doubts]))
 
 
 class Job(Protocol):

@@ -1,9 +1,10 @@
 """An SCF in the gas phase, then one in solution."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from nlpbe_core.errors import ConvergenceError
+from nlpbe_core.errors import ConvergenceError, NLPBEWarning
 from nlpbe_core.io import Geometry
 from nlpbe_core.jobs._chemistry import Chemistry
 from nlpbe_core.jobs._optimize import atoms, relax
@@ -16,6 +17,9 @@ class ScfJob:
 
     def __init__(self, geometry: Geometry, chemistry: Chemistry, optimize: bool) -> None:
         self._chemistry, self._optimize = chemistry, optimize
+        self._doubts = geometry.doubts
+        for doubt in geometry.doubts:
+            warnings.warn(doubt, NLPBEWarning, stacklevel=2)
         self._mol = chemistry.molecule(geometry.symbols, geometry.coordinates)
         self._gas = self._last = chemistry.scf(self._mol)
         self._gas_history: list[float] = []
@@ -48,7 +52,7 @@ class ScfJob:
             solvent.result,
             solvated.mol,
             charge=mol.charge,
-            doubts=tuple(solvent.inner.doubts()),
+            doubts=(*self._doubts, *solvent.inner.doubts()),
             n_electrons=mol.nelectron,
             fock=solvent.v,
             scf=ScfRecord(

@@ -18,6 +18,7 @@ from nlpbe_core.model._electrolyte import (
     Electrolyte,
     Ion,
     checked_ions,
+    cold_warning,
 )
 from nlpbe_core.model._elements import ATOMIC_NUMBERS, BONDI_RADII, NON_METALS, SYMBOLS, UFF_RADII
 from nlpbe_core.model._ion_choice import ion_model_for
@@ -68,6 +69,7 @@ __all__ = [
     "atomic_radii",
     "checked_ions",
     "checked_overrides",
+    "cold_warning",
     "floored",
     "ion_access",
     "ion_model_for",

@@ -1,19 +1,21 @@
 """The ions of a solution: their charges, concentrations and radii."""
 
 import math
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 from nlpbe_core import _checks
-from nlpbe_core.errors import InputError
+from nlpbe_core.errors import InputError, NLPBEWarning
 from nlpbe_core.units import BOHR, PER_BOHR3_PER_MOLAR
 
 DEFAULT_ION_RADIUS = 4.3
 DEFAULT_TEMPERATURE = 298.15
 
 _CLOSE_PACKING = 0.74
+_COLDEST_LIKELY = 150.0
 
 
 class Ion(NamedTuple):
@@ -47,6 +49,8 @@ class Electrolyte:
         linear: bool = False,
     ) -> None:
         temperature = _checks.number("temperature", temperature, above=0, unit="K")
+        if doubt := cold_warning(temperature):
+            warnings.warn(doubt, NLPBEWarning, stacklevel=2)
         present = tuple(ion for ion in checked_ions(ions) if ion.concentration > 0)
         object.__setattr__(self, "ions", present)
         object.__setattr__(self, "temperature", temperature)
@@ -68,6 +72,16 @@ class Electrolyte:
         """A 1:1 salt. The default radii are those of hydrated sodium chloride."""
         ions = [(1, concentration, cation_radius), (-1, concentration, anion_radius)]
         return cls(ions, temperature=temperature, linear=linear)
+
+
+def cold_warning(temperature: float) -> str | None:
+    """What to tell the user if the temperature looks like one in degrees Celsius."""
+    if temperature >= _COLDEST_LIKELY:
+        return None
+    return (
+        f"The temperature is {temperature:g} K, at which hardly any solvent is a liquid. It is "
+        f"given in kelvin: {temperature:g} °C is {temperature + 273.15:g}."
+    )
 
 
 def checked_ions(ions: Any) -> tuple[Ion, ...]:

@@ -20,6 +20,8 @@ were ruled out, as none refuses the same calls:
 """
 
 import inspect
+import types
+from collections.abc import Iterator
 from typing import Any
 
 from nlpbe_core import _pyscf
@@ -33,31 +35,95 @@ _REMEDIES = {
     "HessianBase": "mf.Hessian()",
 }
 _FRAMES_SEARCHED = 6
+# The packages of PySCF that take the core Hamiltonian for what it is. Any other would take it for
+# the whole one-electron operator, as FCI, AGF2, self-consistent GW and CASPT2 do.
+_KNOW_OF_SOLVENTS = "scf dft soscf df sgx x2c solvent qmmm mcscf grad hessian lib".split()  # noqa: SIM905
+# These only add it to the values of `get_veff`, to make the SCF's own Fock matrix.
+_BUILD_THE_FOCK_MATRIX = ("pyscf.mp.romp2", "pyscf.adc.uadc")
+
+
+def callers() -> Iterator[types.FrameType]:
+    """The nearest frames outside this package."""
+    frame, count = inspect.currentframe(), 0
+    while frame and count < _FRAMES_SEARCHED:
+        if count or not module_of(frame).startswith(str(__package__)):
+            count += 1
+            yield frame
+        frame = frame.f_back
+
+
+def module_of(frame: types.FrameType) -> str:
+    """The name of the module whose code runs in a frame."""
+    return str(frame.f_globals.get("__name__"))
 
 
 def refuse_unsolvated_caller(mf: Any) -> None:
     """Raise if the nearest of those methods on the call stack works on `mf` without a solvent."""
+    for caller, kind in _methods_running():
+        if not _is_solvated(caller) and _is_built_on(caller, mf):
+            raise _built_directly(caller, kind)
+        return
+
+
+def refuse_unsolvated_gradient(method: Any) -> None:
+    """Raise if a gradient without a solvent works on the solvated correlated `method`."""
+    for caller, kind in _methods_running():
+        if kind == "GradientsBase":
+            if not _is_solvated(caller) and vars(caller).get("base") is method:
+                raise _built_directly(caller, kind)
+            return
+
+
+def wants_field_in_hcore(mf: Any) -> bool:
+    """Whether the caller of `get_hcore` needs the reaction field. Raises if that will not do."""
+    frame = next(callers())
+    if frame.f_code.co_name == "get_hcore" and _first_argument(frame) is not mf:
+        return False  # a method's own, of which `refuse_unsolvated_caller` is the judge
+    module = module_of(frame)
+    package = module.split(".")
+    if package[0] != "pyscf" or package[1] in _KNOW_OF_SOLVENTS:
+        return False
+    if module in _BUILD_THE_FOCK_MATRIX:
+        return True
+    instead = "Use mf.CASCI(mol.nao, mol.nelectron), or run" if package[1] == "fci" else "Run"
+    raise UnsupportedError(
+        f"{module} makes its own Hamiltonian from a solvated SCF, and would leave out the solvent. "
+        f"{instead} it in a fixed reaction field, as the manual's page on PySCF shows."
+    )
+
+
+def _first_argument(frame: types.FrameType) -> Any:
+    code = frame.f_code
+    return frame.f_locals.get(code.co_varnames[0]) if code.co_argcount else None
+
+
+def _methods_running() -> Iterator[tuple[Any, str]]:
     frame = inspect.currentframe()
-    for _ in range(2):  # this function, and the SCF's method that asks
+    for _ in range(3):  # this function, the check, and the method that asks for it
         frame = frame and frame.f_back
     for _ in range(_FRAMES_SEARCHED):
         if frame is None:
             return
-        code = frame.f_code
-        caller = frame.f_locals.get(code.co_varnames[0]) if code.co_argcount else None
-        bases = {base.__name__ for base in type(caller).__mro__}
-        if kinds := bases & _REMEDIES.keys():
-            solvated = isinstance(caller, _pyscf.Solvation) or "WithSolventGrad" in bases
-            if not solvated and _is_built_on(caller, mf):
-                raise UnsupportedError(
-                    f"{type(caller).__name__} was built directly on a solvated SCF, and would "
-                    f"leave out the solvent's terms. Make it with {_REMEDIES[kinds.pop()]}, or "
-                    "build it on mf.undo_solvent() if that is what you want."
-                )
-            return
+        caller = _first_argument(frame)
+        for kind in {base.__name__ for base in type(caller).__mro__} & _REMEDIES.keys():
+            yield caller, kind
         frame = frame.f_back
+
+
+def _is_solvated(method: Any) -> bool:
+    names = (base.__name__ for base in type(method).__mro__)
+    return isinstance(method, _pyscf.Solvation) or "WithSolventGrad" in names
 
 
 def _is_built_on(method: Any, mf: Any) -> bool:
     base = vars(method).get("base", method)
     return base is mf or vars(base).get("_scf") is mf
+
+
+def _built_directly(method: Any, kind: str) -> UnsupportedError:
+    return UnsupportedError(
+        f"{type(method).__name__} was built directly on a solvated SCF, and would leave out the "
+        f"solvent's terms. Make it with {_REMEDIES[kind]}. If you did, a function such as "
+        "sgx.sgx_fit(mf) was wrapped around the solvent: apply that before pbe_for_scf. To run in "
+        "the gas phase, build it on mf.undo_solvent()."
+    )

@@ -4,6 +4,7 @@ PySCF's own mixin does the bookkeeping of energy and Fock matrix. The subclass h
 routes on which that one would drop the solvent without a word.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from pyscf import lib, scf
@@ -12,12 +13,21 @@ from nlpbe_core._arrays import HostArray
 from nlpbe_core._pyscf import SCFWithSolvent, SecondOrderSCF, Solvation
 from nlpbe_core.backend import get_backend
 from nlpbe_core.errors import UnsupportedError
-from nlpbe_core.pbe._guard import refuse_unsolvated_caller
+from nlpbe_core.pbe._guard import refuse_unsolvated_caller, wants_field_in_hcore
 from nlpbe_core.pbe._nlpbe import NLPBE
 from nlpbe_core.pbe._refusal import refusal
+from nlpbe_core.pbe._replaced import replaced_methods
+from nlpbe_core.pbe._scf_pickling import SCF_FORMAT, class_recipe, restored_scf
 from nlpbe_core.pbe._solvated import solvated_base, with_mixin
-from nlpbe_core.pbe._upkeep import attach_afresh, settle_solvent
-from nlpbe_core.pbe.methods import Hessian, correlated, excited_states, solvated_gradients
+from nlpbe_core.pbe._upkeep import attach_afresh, catch_up
+from nlpbe_core.pbe.methods import (
+    Hessian,
+    active_space,
+    correlated,
+    excited_states,
+    solvated_gradients,
+    solvated_response,
+)
 
 
 def attach(mf: Any, solvent: NLPBE) -> Any:
@@ -53,6 +63,26 @@ def _check_supported(mf: Any) -> None:
         )
 
 
+def _keeping_solvent(name: str) -> Callable[..., Any]:
+    def convert(mf: Any, *args: Any, **kwargs: Any) -> Any:
+        solvated = attach(getattr(mf.undo_solvent(), name)(*args, **kwargs), mf.with_solvent)
+        vars(solvated).update(replaced_methods(mf))
+        return solvated
+
+    convert.__doc__ = f"PySCF's {name}, with the solvent kept."
+    return convert
+
+
+def _after_scf(name: str) -> Callable[..., Any]:
+    def method(mf: Any, *args: Any, **kwargs: Any) -> Any:
+        make = getattr(mf.undo_solvent(), name)
+        catch_up(mf)
+        return make.__func__(mf, *args, **kwargs)
+
+    method.__doc__ = f"PySCF's {name}, on orbitals that are the solvent's."
+    return method
+
+
 class SolvatedSCF(solvated_base(SCFWithSolvent, _check_supported)):  # type: ignore[misc]
     """The mixin that `pbe_for_scf` puts in front of the SCF's class."""
 
@@ -75,19 +105,16 @@ class SolvatedSCF(solvated_base(SCFWithSolvent, _check_supported)):  # type: ign
     def _tagged(self, veff: Any, energy: float, fock: HostArray) -> Any:
         return lib.tag_array(veff, e_solvent=energy, v_solvent=fock)
 
-    # PySCF would put these two in front of the solvent, and then bypass it.
+    # PySCF would put these in front of the solvent, and then bypass it.
 
-    def density_fit(self, *args: Any, **kwargs: Any) -> Any:
-        """The same calculation with density fitting."""
-        return attach(self.undo_solvent().density_fit(*args, **kwargs), self.with_solvent)
+    density_fit, newton, COSX = map(_keeping_solvent, ["density_fit", "newton", "COSX"])
+    sfx2c1e, x2c1e, x2c = map(_keeping_solvent, ["sfx2c1e", "x2c1e", "x2c"])
+    smearing = _keeping_solvent("smearing")
+    # `to_ks` and `to_hf` end here, with a new object.
+    _transfer_attrs_ = _keeping_solvent("_transfer_attrs_")
 
-    def newton(self) -> Any:
-        """The same calculation with the second-order solver."""
-        return attach(self.undo_solvent().newton(), self.with_solvent)
-
-    def _transfer_attrs_(self, dst: Any) -> Any:
-        """`to_ks` and `to_hf` end here, with a new object."""
-        return attach(self.undo_solvent()._transfer_attrs_(dst), self.with_solvent)
+    def __reduce_ex__(self, _: Any) -> tuple[Any, ...]:
+        return restored_scf, (SCF_FORMAT, class_recipe(type(self))), self.__getstate__()
 
     def to_gpu(self) -> Any:
         """The same calculation in gpu4pyscf, with the solvent on the CUDA backend."""
@@ -103,28 +130,14 @@ class SolvatedSCF(solvated_base(SCFWithSolvent, _check_supported)):  # type: ign
     def get_hcore(self, *args: Any, **kwargs: Any) -> Any:
         """The core Hamiltonian, which holds nothing of the solvent."""
         refuse_unsolvated_caller(self)
-        return super().get_hcore(*args, **kwargs)
+        if not wants_field_in_hcore(self):
+            return super().get_hcore(*args, **kwargs)
+        return super().get_hcore(*args, **kwargs) + self.get_veff().v_solvent
 
     def gen_response(self, *args: Any, **kwargs: Any) -> Any:
         """The response of the potential to a change of density."""
         refuse_unsolvated_caller(self)
-        gas_response, solvent = self.undo_solvent().gen_response(*args, **kwargs), self.with_solvent
-        moves_charge = (
-            kwargs.get("hermi") != 2
-            and kwargs.get("singlet") is not False
-            and kwargs.get("with_j", True)
-        )
-        if solvent.frozen or not solvent.equilibrium_solvation or not moves_charge:
-            return gas_response
-        settle_solvent(self)
-        # ROHF passes two spins too, which PySCF's own mixin takes for two separate densities.
-        has_spins = isinstance(self, scf.uhf.UHF | scf.rohf.ROHF)
-
-        def response(change: Any) -> Any:
-            total = change[0] + change[1] if has_spins else change
-            return gas_response(change) + solvent._B_dot_x(total)
-
-        return response
+        return solvated_response(self, *args, **kwargs)
 
     def nuc_grad_method(self) -> Any:
         """The analytic nuclear gradient."""
@@ -139,7 +152,9 @@ class SolvatedSCF(solvated_base(SCFWithSolvent, _check_supported)):  # type: ign
     TDA, TDHF, TDDFT = map(excited_states, ["TDA", "TDHF", "TDDFT"])
     CasidaTDDFT, TDDFTNoHybrid = map(excited_states, ["CasidaTDDFT", "TDDFTNoHybrid"])
     MP2, CISD, CCSD = (correlated(name, attach) for name in ["MP2", "CISD", "CCSD"])
-    CASCI, CASSCF = (correlated(name, attach) for name in ["CASCI", "CASSCF"])
+    CASCI, CASSCF = (active_space(name, attach) for name in ["CASCI", "CASSCF"])
+    DFMP2, QCISD, CCSDT, CCSDTQ = map(_after_scf, ["DFMP2", "QCISD", "CCSDT", "CCSDTQ"])
+    Polarizability, EFG = map(_after_scf, ["Polarizability", "EFG"])
 
     QMMM = refusal("QM/MM")
     ddCOSMO = DDCOSMO = ddPCM = DDPCM = refusal("A second solvent model")

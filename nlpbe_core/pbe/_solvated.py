@@ -10,7 +10,8 @@ from nlpbe_core.errors import InputError
 from nlpbe_core.pbe._guard import refuse_unsolvated_caller
 from nlpbe_core.pbe._nlpbe import NLPBE
 from nlpbe_core.pbe._refusal import refusal
-from nlpbe_core.pbe._upkeep import note_solved, solvent_at
+from nlpbe_core.pbe._replaced import refuse_bypass, replaced_methods
+from nlpbe_core.pbe._upkeep import HELD_FIELD, held_field, note_solved, solvent_at
 
 
 def with_mixin(mixin: Any, check: Callable[[Any], None], gas: Any, solvent: NLPBE) -> Any:
@@ -36,11 +37,20 @@ def solvated_base(library_mixin: Any, check: Callable[[Any], None]) -> Any:
             """The same calculation in the gas phase."""
             gas = super().undo_solvent()
             gas.scf_summary = {k: v for k, v in self.scf_summary.items() if k != "e_solvent"}
+            for name in (HELD_FIELD, *replaced_methods(self)):  # they would lead to the solvent
+                vars(gas).pop(name, None)
             return gas
+
+        def reset(self, mol: Any = None) -> Any:
+            """Forget what depends on the geometry."""
+            self.__dict__.pop(HELD_FIELD, None)
+            return super().reset(mol)
 
         def scf(self, dm0: Any = None, **kwargs: Any) -> float:
             """Run the SCF."""
             check(self)
+            if not isinstance(self.with_solvent, NLPBE):
+                refusal("A second solvent model")()
             for name in {"cb", "eps", "ions", "salt", "model", "solvent"} & vars(self).keys():
                 raise InputError(
                     f"{name} was set on the SCF object, where it has no effect. Delete it there, "
@@ -48,7 +58,9 @@ def solvated_base(library_mixin: Any, check: Callable[[Any], None]) -> Any:
                 )
             gradient_tolerance = self.conv_tol_grad or math.sqrt(self.conv_tol)
             with self.with_solvent.inner.following_scf(gradient_tolerance):
-                return self._iterate(dm0, **kwargs)
+                energy = self._iterate(dm0, **kwargs)
+                refuse_bypass(self)
+            return energy
 
         def _iterate(self, dm0: Any, **kwargs: Any) -> float:
             return super().scf(dm0, **kwargs)
@@ -60,6 +72,10 @@ def solvated_base(library_mixin: Any, check: Callable[[Any], None]) -> Any:
             mol = self.mol if mol is None else mol
             dm = self.make_rdm1() if dm is None else dm
             solvent = solvent_at(self, mol)
+            if held := held_field(self, mol):
+                return self._tagged(
+                    super(library_mixin, self).get_veff(mol, dm, *args, **kwargs), *held
+                )
             # First, for a clear error before the library's obscure one.
             total = (
                 None if solvent.frozen else solvent.inner.solute().total_density(self._on_host(dm))

@@ -6,12 +6,14 @@ from typing import Any, TypeAlias
 from nlpbe_core.errors import InputError
 from nlpbe_core.fit import fingerprint
 from nlpbe_core.pbe._nlpbe import NLPBE
+from nlpbe_core.pbe._replaced import refuse_replaced_methods
 
 Attach: TypeAlias = Callable[[Any, NLPBE], Any]
 """From an SCF object to a copy with the solvent, in place of any that it had."""
 
 # Our note on the SCF object, which its copies inherit: the solvent's options when it last ran.
 _SOLVED_IN = "_solved_in"
+HELD_FIELD = "_held_field"
 
 
 def solvent_at(mf: Any, mol: Any) -> NLPBE:
@@ -39,9 +41,27 @@ def settle_solvent(mf: Any) -> None:
         solvent.e, solvent.v = solvent.kernel(mf.make_rdm1())
 
 
+def hold_field(mf: Any) -> None:
+    """Keep this one SCF object in the solvent's present field, until it is reset or copied."""
+    solvent = mf.with_solvent
+    setattr(mf, HELD_FIELD, (fingerprint(mf.mol), solvent.e, solvent.v))
+
+
+def held_field(mf: Any, mol: Any) -> tuple[float, Any] | None:
+    """That energy and Fock term, if they are for `mol`."""
+    held = vars(mf).get(HELD_FIELD)
+    return held[1:] if held and held[0] == fingerprint(mol) else None
+
+
+def is_stale(mf: Any) -> bool:
+    """Whether the SCF has no orbitals, or those of the gas phase or of other options."""
+    options = mf.with_solvent.inner.options
+    return mf.mo_coeff is None or vars(mf).get(_SOLVED_IN) != options.model_key()
+
+
 def catch_up(mf: Any) -> None:
-    """Run the SCF if it has no orbitals, or those of the gas phase or of other options."""
-    if mf.mo_coeff is None or vars(mf).get(_SOLVED_IN) != mf.with_solvent.inner.options.model_key():
+    """Run the SCF if it is stale."""
+    if is_stale(mf):
         mf.run()
 
 
@@ -57,6 +77,8 @@ def attach_afresh(attach: Attach, mf: Any, solvent: NLPBE) -> Any:
             "The SCF object and the solvent were made for different molecules or geometries. "
             "Make both from the same Mole, or call solvent.reset(mf.mol)."
         )
+    if not hasattr(mf, "with_solvent"):
+        refuse_replaced_methods(mf)
     solvated = attach(mf, solvent)
     solvated.converged = False
     setattr(solvated, _SOLVED_IN, None)

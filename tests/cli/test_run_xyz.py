@@ -123,8 +123,7 @@ def test_bad_flags_fail_before_any_scf(capsys, flags, message):
     assert re.fullmatch(f"nlpbe: error: .*{message}.*\n", errors)
 
 
-def test_missing_radius_and_missing_file(capsys, tmp_path):
-    assert "--radii Fe=2.0" in run(capsys, "run", xyz_file(tmp_path, "Fe 0 0 0"))[2]
+def test_missing_file(capsys, tmp_path):
     assert "absent.xyz" in run(capsys, "run", tmp_path / "absent.xyz")[2]
 
 

@@ -55,7 +55,6 @@ def test_bad_option_as_argument_or_attribute(options, message):
 @pytest.mark.parametrize(
     ("atom", "options", "message"),
     [
-        ("Fe 0 0 0", {}, "No radius.*Fe.*radii="),
         ("He 0 0 0", {"radii": {3: 1.0}}, "numbered 0 to 0"),
         ("He 0 0 0; ghost-He 0 0 1", {"radii": {1: 1.0}}, "ghost"),
         ("ghost-He 0 0 0", {}, "only ghost atoms"),

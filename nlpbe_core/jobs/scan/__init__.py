@@ -3,8 +3,8 @@
 The names here are for nlpbe's other packages; docs/api.md lists the public ones.
 """
 
-from nlpbe_core.jobs.scan._plan import CHEMISTRY, VARIABLE
+from nlpbe_core.jobs.scan._plan import VARIABLE
 from nlpbe_core.jobs.scan._scan import scan
 from nlpbe_core.jobs.scan._table import ScanRow
 
-__all__ = ["CHEMISTRY", "VARIABLE", "ScanRow", "scan"]
+__all__ = ["VARIABLE", "ScanRow", "scan"]

@@ -24,12 +24,15 @@ def plot_scan(path: FilePath, rows: Sequence[ScanRow], effects: SaltEffects) -> 
     """
     varied = [name for name in rows[0].point if len({row.point[name] for row in rows}) > 1]
     done = [row for row in rows if row.e_solvent is not None]
-    short = {row.file: os.path.basename(row.file) for row in rows}
+    short = {
+        row.file: row.file if row.file.startswith("smiles:") else os.path.basename(row.file)
+        for row in rows
+    }
     names = short if len(set(short.values())) == len(short) else {file: file for file in short}
     curves: dict[str, list[tuple[Any, float]]] = defaultdict(list)
     for row in done:
-        label = ", ".join([names[row.file], *(f"{n} = {row.point[n]}" for n in varied[:-1])])
-        x = row.point[varied[-1]] if varied else names[row.file]
+        label = ", ".join([_label(names, row), *(f"{n} = {row.point[n]}" for n in varied[:-1])])
+        x = row.point[varied[-1]] if varied else _label(names, row)
         curves[label].append((x, free_energy(row) * KCAL_PER_HARTREE))
 
     salted = [(row, effect) for row in done if (effect := effects.of(row))]
@@ -74,7 +77,7 @@ def _plot_effects(
         others = [f"{n} = {row.point[n]}" for n in varied if n not in ("cb", "salt")]
         formulas = [re.sub(r":[^,]*", "", row.point["salt"])] if "salt" in row.point else []
         formulas = [spellings.setdefault(each.lower(), each) for each in formulas]
-        label = ", ".join([names[row.file], *others, *formulas])
+        label = ", ".join([_label(names, row), *others, *formulas])
         curves[f" {_literal(label)}"].append((effect.concentration, effect.ln_gamma))
     for index, (label, points) in enumerate(curves.items()):
         style = _STYLES[index // 10 % len(_STYLES)]
@@ -84,6 +87,10 @@ def _plot_effects(
     plot.grid(alpha=0.3)
     if len(curves) <= _MOST_LABELS:
         plot.legend(fontsize="small")
+
+
+def _label(names: Mapping[str, str], row: ScanRow) -> str:
+    return names[row.file] + ("" if row.frame is None else f" #{row.frame}")
 
 
 def _axis_label(name: str) -> str:

@@ -7,20 +7,21 @@ import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from nlpbe_core.errors import InputError, NLPBEError
+from nlpbe_core.errors import InputError
 from nlpbe_core.io import FilePath, check_outputs, check_picture_name
-from nlpbe_core.jobs._input import Source, read_source
 from nlpbe_core.jobs.scan._effects import SaltEffects
-from nlpbe_core.jobs.scan._plan import Plan, Solute
+from nlpbe_core.jobs.scan._plan import VARIABLE, Plan
 from nlpbe_core.jobs.scan._plot import plot_scan
+from nlpbe_core.jobs.scan._solutes import Solute
 from nlpbe_core.jobs.scan._table import ScanRow, ScanTable, row_key
-from nlpbe_core.jobs.scan._work import Task, describe, finished_rows, worker_count
+from nlpbe_core.jobs.scan._work import Task, finished_rows, worker_count
 
 
 def scan(
-    files: FilePath | Iterable[FilePath],
+    files: FilePath | Iterable[FilePath] = (),
     vary: Mapping[str, Iterable[Any]] | None = None,
     *,
+    smiles: str | Iterable[str] = (),
     output: FilePath | None = None,
     plot: FilePath | None = None,
     executor: Any = None,
@@ -33,14 +34,15 @@ def scan(
     varies and includes no salt at all, the other rows get their salt effects.
 
     Args:
-        files: XYZ, Molden or PQR files, or PySCF checkpoints.
+        files: of any kind that `nlpbe_core.io` reads. Each frame or molecule is a solute.
+        smiles: further solutes, which come after the files.
         vary: lists of values by option, such as `{"cb": [0, 0.1, 1]}`.
         output: a CSV file that receives each row as it finishes. If it exists, the scan resumes.
         plot: a picture of the curves, as PNG, SVG or PDF.
         executor: a `concurrent.futures` executor or a Dask client; by default, this thread.
         progress: show a progress bar on standard error.
-        **options: those of `NLPBE`; `cores`, for Molden files;
-            `max_memory`; and for XYZ files `basis`, `ecp`, `xc`, `density_fit`, `max_cycle`,
+        **options: those of `NLPBE`; `cores` and `density`, for files that hold a density;
+            `max_memory`; and for geometries `basis`, `ecp`, `xc`, `density_fit`, `max_cycle`,
             `charge` and `spin`. The last two may be lists, with one value a file.
     """
     from tqdm import tqdm
@@ -49,19 +51,23 @@ def scan(
         raise InputError(f"vary must map options to values, as in {{'cb': [0, 1]}}, not {vary!r}.")
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor must be an Executor or a Dask client, not {executor!r}.")
-    plan = Plan(files, vary or {}, options)
-    check_outputs([output, plot], [solute.path for solute in plan.solutes])
+    plan = Plan(files, smiles, vary or {}, options)
+    check_outputs([output, plot], {solute.path for solute in plan.solutes})
     if plot is not None:
         check_picture_name(plot)
-    table = None if output is None else ScanTable(output, plan.varied)
+    table = None if output is None else ScanTable(output, plan.varied, VARIABLE)
     rows = {row_key(row): row for row in table.read()} if table else {}
     blanks = [[_blank(solute, point) for point in plan.points] for solute in plan.solutes]
     _check_resumable(plan, rows.values(), output)
+    # A file of several frames once gave one failed row.
+    framed = {os.path.normpath(each.name) for each in plan.solutes if each.frame is not None}
+    rows = {key: row for key, row in rows.items() if row.frame is not None or key[0] not in framed}
     done = {key for key, row in rows.items() if row.e_solvent is not None}
     missing = [[row for row in curve if row_key(row) not in done] for curve in blanks]
     effects = SaltEffects(plan, rows.values())
+    has_frames = any(solute.frame is not None for solute in plan.solutes)
     if table:
-        table.write(rows.values(), effects.are_expected)
+        table.write(rows.values(), effects.are_expected, has_frames)
 
     total, curves = len(plan.solutes) * len(plan.points), _curves(plan, missing, executor)
     known = total - sum(map(len, missing))
@@ -78,7 +84,7 @@ def scan(
     rows = {key: effects.filled(row) for key, row in rows.items()}
     result = [rows[row_key(row)] for curve in blanks for row in curve]
     if table:
-        table.write(_in_order(plan, rows.values()), effects.are_expected)
+        table.write(_in_order(plan, rows.values()), effects.are_expected, has_frames)
     if plot is not None:
         plot_scan(plot, result, effects)
     return result
@@ -86,18 +92,25 @@ def scan(
 
 def _blank(solute: Solute, point: Mapping[str, Any]) -> ScanRow:
     return ScanRow(
-        file=solute.name, point=dict(point), settings=solute.settings, checksum=solute.checksum
+        file=solute.name,
+        frame=solute.frame,
+        title=solute.title,
+        point=dict(point),
+        settings=solute.settings,
+        checksum=solute.checksum,
     )
 
 
 def _check_resumable(plan: Plan, rows: Iterable[ScanRow], output: FilePath | None) -> None:
     """Refuse to replace a file's results, or to add others that do not belong with them."""
-    solutes = {os.path.normpath(each.name): each for each in plan.solutes if each.checksum}
+    solutes = {(os.path.normpath(each.name), each.frame): each for each in plan.solutes}
+    checksums = {name: each.checksum for (name, _), each in solutes.items() if each.checksum}
     for row in rows:
-        solute = solutes.get(os.path.normpath(row.file))
-        if solute is None or row.e_solvent is None:
+        name = os.path.normpath(row.file)
+        if name not in checksums or row.e_solvent is None:
             continue
-        if row.checksum.lower() != solute.checksum:
+        solute = solutes.get((name, row.frame))
+        if solute is None or row.checksum.lower() != checksums[name]:
             change = "from before that file was changed"
         elif row.settings.lower() != solute.settings.lower():
             change = f"with the settings {row.settings}, not {solute.settings}"
@@ -115,7 +128,7 @@ def _in_order(plan: Plan, rows: Iterable[ScanRow]) -> list[ScanRow]:
 
     def place(row: ScanRow) -> tuple[Any, ...]:
         file = os.path.normpath(row.file)
-        return ranks.get(file, -1), file, *(row.point[name] for name in plan.varied)
+        return ranks.get(file, -1), file, row.frame or 0, *(row.point[name] for name in plan.varied)
 
     return sorted(rows, key=place)
 
@@ -128,12 +141,7 @@ def _curves(
     for solute, rows in zip(plan.solutes, missing, strict=True):
         if not rows:
             continue
-        # Read here, as workers need not share our file system.
-        source: Source | str
-        try:
-            source = read_source(solute.path, solute.charge, plan.cores, solute.kind)
-        except NLPBEError as error:
-            source = describe(error)
+        source = solute.source()  # here, as workers need not share our file system
         size, name = math.ceil(len(rows) / pieces), uuid.uuid4().hex
         for start in range(0, len(rows), size):
             piece = rows[start : start + size]

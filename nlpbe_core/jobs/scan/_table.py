@@ -1,20 +1,21 @@
 """The rows of a scan, and the CSV file that holds them while it runs and afterwards."""
 
-import csv
 import dataclasses
-import io
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from typing import Any
 
 from nlpbe_core.errors import InputError
 from nlpbe_core.io import FilePath, TextFile, atomic_write, file_name, quoted, read_text
+from nlpbe_core.jobs.scan._sheet import Column, Sheet, read_sheet
 from nlpbe_core.units import KCAL_PER_HARTREE
 
 _NUMBERS = ("charge", "e_solvent", "dg_solvation")
 _IN_KCAL = ("e_solvent_kcal", "dg_solvation_kcal")
 # Version 2 adds these. A scan without salt effects stays at version 1.
 _SALT_EFFECTS = ("dg_transfer", "activity_coefficient", "k_s")
+# Version 3 adds these, for files of several frames or molecules.
+_FRAMES = ("frame", "title")
 _TEXTS = ("warnings", "error", "settings", "checksum")
 # A spreadsheet takes text that starts so for a formula. The apostrophe is our own escape.
 _NEEDS_ESCAPE = ("=", "+", "-", "@", "'", "\t", "\r", "\n", " ")
@@ -35,6 +36,7 @@ class ScanRow:
         checksum: of the file's content.
         dg_transfer, activity_coefficient: from the pure solvent, if the scan has a row for that.
         k_s: Setschenow's constant in L/mol, if the solute is neutral as well.
+        frame, title: which molecule, from 0, and its name, if the file holds several.
     """
 
     file: str
@@ -49,31 +51,41 @@ class ScanRow:
     dg_transfer: float | None = None
     activity_coefficient: float | None = None
     k_s: float | None = None
+    frame: int | None = None
+    title: str = ""
 
 
 def row_key(row: ScanRow) -> tuple[Any, ...]:
     """What identifies a row. Numbers count to 12 digits, since spreadsheets round them."""
     values = (row.point[name] for name in sorted(row.point))
-    return os.path.normpath(row.file), *(
-        value if isinstance(value, str) else f"{value:.12g}" for value in values
+    return (
+        os.path.normpath(row.file),
+        row.frame,
+        *(value if isinstance(value, str) else f"{value:.12g}" for value in values),
     )
 
 
 class ScanTable:
-    """A CSV file to which rows are added one by one, each safely on disk before the next."""
+    """A CSV file to which rows are added one by one, each safely on disk before the next.
 
-    def __init__(self, path: FilePath, varied: dict[str, type]) -> None:
-        self.name, self._varied = file_name(path), varied
+    `variable` holds all options that a scan can vary; a column of another's is not the user's own.
+    """
+
+    def __init__(self, path: FilePath, varied: dict[str, type], variable: Collection[str]) -> None:
+        self.name, self._varied, self._variable = file_name(path), varied, variable
         self._effects: tuple[str, ...] = ()
+        self._frames: tuple[str, ...] = ()
+        self._sheet = Sheet()
+        self._added: dict[tuple[Any, ...], dict[Column, str]] = {}
 
     @property
     def _version(self) -> int:
-        return 2 if self._effects else 1
+        return 3 if self._frames else 2 if self._effects else 1
 
     @property
     def _header(self) -> list[str]:
         # The version comes last, where it also shows that a row is complete.
-        columns = [*self._varied, *_NUMBERS, *_IN_KCAL, *_TEXTS, *self._effects]
+        columns = [*self._frames, *self._varied, *_NUMBERS, *_IN_KCAL, *_TEXTS, *self._effects]
         return ["file", *columns, "format_version"]
 
     def read(self) -> list[ScanRow]:
@@ -81,48 +93,69 @@ class ScanTable:
         if not os.path.isfile(self.name) or not os.path.getsize(self.name):
             return []
         file = read_text(self.name)
-        first_line = file.text.lstrip().partition("\n")[0]
-        delimiter = max(",;\t", key=first_line.count)
-        reader = csv.reader(io.StringIO(file.text), delimiter=delimiter)
-        try:
-            lines = [(reader.line_num, cells) for cells in reader if "".join(cells).strip()]
-        except csv.Error as error:
-            raise file.error(f"this is not a scan's table ({error}). Name another file.") from None
-        for _, cells in lines:
-            while not cells[-1].strip():  # a spreadsheet pads rows; ours end in a value
-                cells.pop()
-        header = [cell.strip().lower() for cell in lines[0][1]] if lines else []
-        self._effects = tuple(name for name in _SALT_EFFECTS if name in header)
-        if sorted(header) != sorted(expected := [name.lower() for name in self._header]):
-            lacking = [f"lacks the column {name}" for name in expected if name not in header]
-            extra = [f"has the column {quoted(name)}" for name in header if name not in expected]
+        self._sheet, records = read_sheet(file, [*self._header, *self._variable])
+        # Only the version tells whether a column called "title", say, is ours.
+        versions = {record.get("format_version", "").strip()[:1] for _, record in records}
+        optional = [
+            *_SALT_EFFECTS * (versions - {""} != {"1"}),
+            *_FRAMES * ("3" in versions or not records),
+        ]
+        self._sheet, records = read_sheet(file, [*self._header, *self._variable, *optional])
+        self._check_header(file)
+        rows = []
+        for line, record in records:
+            if record.get("format_version", "").strip():
+                rows.append(row := self._row(file, line, record))
+                added: dict[Column, str] = {
+                    k: v for k, v in record.items() if v and not isinstance(k, str)
+                }
+                self._added.setdefault(row_key(row), {}).update(added)
+            elif (
+                line == records[-1][0] and not file.text.endswith("\n") and self._is_result(record)
+            ):
+                continue  # cut off in the writing
+            elif record.get("settings", "").startswith("{"):
+                if line != records[-1][0]:
+                    raise file.error(
+                        "the row is incomplete. Delete it, or name another file.", line
+                    )
+            else:
+                self._sheet.below.append(record)
+        return rows
+
+    def _is_result(self, record: dict[Column, str]) -> bool:
+        """Whether a row begins as ours do: with a file, and a value of each varied option."""
+        names = ["file", *self._frames[:1] * bool(record.get("title")), *self._varied]
+        return all(record[name].strip() for name in names if name in record)
+
+    def _check_header(self, file: TextFile) -> None:
+        found = [column for column in self._sheet.columns if isinstance(column, str)]
+        self._effects = _SALT_EFFECTS if _SALT_EFFECTS[0] in found else ()
+        self._frames = _FRAMES if _FRAMES[0] in found else ()
+        lacking = [f"lacks the column {name}" for name in self._header if name not in found]
+        extra = [f"has the column {quoted(name)}" for name in found if name not in self._header]
+        if lacking or extra:
             raise file.error(
                 "the file exists, and is not the table of a scan over "
                 f"{' and '.join(self._varied) or 'solutes alone'}: its first row "
-                f"{[*lacking, *extra, 'repeats a column'][0]}. Name another file, or delete it."
+                f"{[*lacking, *extra][0]}. Name another file, or delete it."
             )
-        rows = []
-        for line, cells in lines[1:]:
-            record = dict(zip(header, cells, strict=False))
-            is_whole = len(cells) == len(header) and record["format_version"].strip()
-            if is_whole:
-                rows.append(self._row(file, line, record))
-            elif line != lines[-1][0]:  # the last may have been cut off in the writing
-                raise file.error("the row is incomplete. Delete it, or name another file.", line)
-        return rows
 
-    def write(self, rows: Collection[ScanRow], expects_effects: bool) -> None:
-        """Replace the file. It has columns for salt effects if a row has them, or is to."""
+    def write(self, rows: Collection[ScanRow], expects_effects: bool, expects_frames: bool) -> None:
+        """Replace the file. It has the optional columns that a row needs, or is going to."""
         has_effects = expects_effects or any(row.dg_transfer is not None for row in rows)
-        self._effects = _SALT_EFFECTS if has_effects else ()
+        has_frames = expects_frames or any(row.frame is not None for row in rows)
+        self._effects, self._frames = _SALT_EFFECTS * has_effects, _FRAMES * has_frames
+        sheet = self._sheet
+        sheet.arrange(self._header)
         with atomic_write(self.name) as stream:
-            stream.write(_lines([self._header, *map(self._cells, rows)]))
+            stream.write(sheet.head() + sheet.body([*map(self._cells, rows), *sheet.below]))
 
     def append(self, row: ScanRow) -> None:
         """Add a row to the file that `write` made."""
         try:
             with open(self.name, "a", encoding="utf-8", newline="") as stream:
-                stream.write(_lines([self._cells(row)]))
+                stream.write(self._sheet.body([self._cells(row)]))
                 stream.flush()
                 os.fsync(stream.fileno())
         except OSError as error:
@@ -131,21 +164,22 @@ class ScanTable:
                 "that has it open, and run the scan again: it resumes."
             ) from None
 
-    def _cells(self, row: ScanRow) -> list[Any]:
+    def _cells(self, row: ScanRow) -> dict[Column, Any]:
         energies = row.e_solvent, row.dg_solvation
         cells = [
-            row.file,
+            *(getattr(row, name) for name in ("file", *self._frames)),
             *(row.point[name] for name in self._varied),
             *(getattr(row, name) for name in _NUMBERS),
             *(None if e is None else round(e * KCAL_PER_HARTREE, 6) for e in energies),
             *(getattr(row, name) for name in (*_TEXTS, *self._effects)),
             self._version,
         ]
-        return [f"'{c}" if isinstance(c, str) and c.startswith(_NEEDS_ESCAPE) else c for c in cells]
+        safe = [f"'{c}" if isinstance(c, str) and c.startswith(_NEEDS_ESCAPE) else c for c in cells]
+        return self._added.get(row_key(row), {}) | dict(zip(self._header, safe, strict=True))
 
-    def _row(self, file: TextFile, line: int, record: dict[str, str]) -> ScanRow:
+    def _row(self, file: TextFile, line: int, record: dict[Column, str]) -> ScanRow:
         def text(name: str) -> str:
-            return record[name.lower()].strip().removeprefix("'")
+            return record.get(name, "").strip().removeprefix("'")
 
         def number(name: str) -> float:
             # Cells are delimited, so a comma within one is a spreadsheet's decimal sign.
@@ -163,11 +197,7 @@ class ScanTable:
         }
         numbers = (*_NUMBERS, *self._effects)
         fields: dict[str, Any] = {name: number(name) for name in numbers if text(name)}
-        fields |= {name: text(name) for name in _TEXTS}
+        fields |= {name: text(name) for name in (*_TEXTS, *self._frames[1:])}
+        if self._frames and text("frame"):
+            fields["frame"] = int(number("frame"))
         return ScanRow(file=text("file"), point=point, **fields)
-
-
-def _lines(rows: Sequence[Sequence[Any]]) -> str:
-    buffer = io.StringIO()
-    csv.writer(buffer).writerows(rows)
-    return buffer.getvalue()

@@ -9,6 +9,7 @@ import concurrent.futures as futures
 import dataclasses
 import itertools
 import os
+import pickle
 import threading
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any, NamedTuple
@@ -55,6 +56,15 @@ def compute(task: Task) -> ScanRow:
     )
 
 
+class _Call(NamedTuple):
+    """Unpickling this computes the row. Dask's scheduler gets it as bytes, so it needs no nlpbe."""
+
+    task: Task
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return compute, (self.task,)
+
+
 def describe(error: BaseException) -> str:
     """An error as one line of text that any file can hold."""
     text = str(error) if isinstance(error, NLPBEError) else f"{type(error).__name__}: {error}"
@@ -82,12 +92,13 @@ def finished_rows(
             vars(_kept).clear()
         return
     pool = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
-    waiting = iter(curves)
+    is_dask, waiting = type(pool).__module__.startswith("distributed."), iter(curves)
     running: dict[futures.Future[ScanRow], tuple[Task, Iterator[Task]]] = {}
 
     def advance(curve: Iterator[Task]) -> None:
         if task := next(curve, None):
-            running[pool.submit(compute, task)] = task, curve
+            call = (pickle.loads, pickle.dumps(_Call(task))) if is_dask else (compute, task)
+            running[pool.submit(*call)] = task, curve
 
     try:
         while True:
@@ -118,5 +129,10 @@ def _result(future: futures.Future[ScanRow], task: Task) -> ScanRow:
         return future.result()
     except (futures.BrokenExecutor, futures.CancelledError):
         raise
+    except ImportError as error:  # `compute` catches its own, so this one kept it from starting
+        raise BackendError(
+            f"A worker cannot load nlpbe ({error}). Install the same nlpbe for every worker, and "
+            "run the scan again."
+        ) from None
     except Exception as error:  # Dask gives up on a task that kills each worker that tries it
         return dataclasses.replace(task.row, error=describe(error))

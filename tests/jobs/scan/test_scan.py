@@ -64,7 +64,7 @@ def test_rows_equal_separate_calculations(tmp_path, monkeypatch):
 def test_command_with_charges_and_failures(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     fluoride = xyz_file(tmp_path, "F 0 0 0", name="$f$.xyz").name
-    iron = xyz_file(tmp_path, "Fe 0 0 0", name="iron.xyz").name
+    iron = xyz_file(tmp_path, "Fe 0 0 0", "H 0 0 1.6", name="iron.xyz").name
     files = [fluoride, iron, "absent.xyz", EXAMPLES / "water.xyz"]
     flags = ["--charge", "-1,0,0,0", "--xc=hf", "--basis=6-31g", "--salt", "NaCl:0.1", "MgCl2:0.1"]
     status, output, errors = run(capsys, "scan", *files, *flags, "--plot", "scan.svg")
@@ -72,7 +72,7 @@ def test_command_with_charges_and_failures(capsys, tmp_path, monkeypatch):
     assert "8/8" in errors
     rows = table()
     assert [bool(row["error"]) for row in rows] == [False] * 2 + [True] * 4 + [False] * 2
-    assert "radii" in rows[2]["error"]
+    assert "--spin" in rows[2]["error"]
     assert (rows[2]["e_solvent"], rows[0]["salt"]) == ("", "MgCl2:0.1")
     gas = molecule("F 0 0 0", "6-31g", charge=-1).RHF().run()
     solvent = NLPBE(gas.mol, ions=[(2, 0.1, 4.28), (-1, 0.2, 3.32)])
