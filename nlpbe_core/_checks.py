@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nlpbe_core._foreign import bare
 from nlpbe_core.errors import InputError
 
 # Beyond this, double precision no longer resolves a position to the 1e-9 Å that we rely on.
@@ -25,6 +26,8 @@ def number(
     unit: str = "",
 ) -> float:
     """A finite real number within the given bounds."""
+    if not isinstance(value, list | tuple):
+        value = bare(name, value, is_length=unit == "Å")
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -74,13 +77,17 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
 
 
-def finite_array(name: str, values: Any) -> NDArray[np.float64]:
-    """A host copy of real, finite numbers, from a sequence or an array on any device."""
+def finite_array(name: str, values: Any, *, is_length: bool = False) -> NDArray[np.float64]:
+    """A host copy of real, finite numbers, from a sequence or an array on any device.
+
+    A length that carries a unit comes back in ångström.
+    """
+    values = bare(name, values, is_length=is_length)
     try:
         if hasattr(values, "__dlpack__") and not isinstance(values, np.ndarray):
             values = np.from_dlpack(values, device="cpu")
         array = np.asarray(values)
-    except (TypeError, ValueError) as error:
+    except (BufferError, TypeError, ValueError) as error:
         raise InputError(f"{name} must be a regular array of numbers: {error}") from None
     if array.dtype.kind not in "fiu":
         raise InputError(f"{name} must hold real numbers, not values of type {array.dtype}.")
@@ -91,7 +98,7 @@ def finite_array(name: str, values: Any) -> NDArray[np.float64]:
 
 def positions(name: str, values: Any) -> NDArray[np.float64]:
     """An (n, 3) array of points in ångström, n at least 1."""
-    array = finite_array(name, values)
+    array = finite_array(name, values, is_length=True)
     if array.ndim != 2 or array.shape[1] != 3 or not len(array):
         raise InputError(f"{name} must have the shape (n, 3) with n >= 1, not {array.shape}.")
     if np.abs(array).max() > MAX_COORDINATE:
@@ -102,9 +109,11 @@ def positions(name: str, values: Any) -> NDArray[np.float64]:
     return array
 
 
-def one_per_point(name: str, values: Any, count: int) -> NDArray[np.float64]:
+def one_per_point(
+    name: str, values: Any, count: int, *, is_length: bool = False
+) -> NDArray[np.float64]:
     """A vector of `count` numbers."""
-    array = finite_array(name, values)
+    array = finite_array(name, values, is_length=is_length)
     if array.shape != (count,):
         raise InputError(f"{name} must have the shape ({count},), one a point, not {array.shape}.")
     return array

@@ -9,6 +9,7 @@ import numpy as np
 
 from nlpbe_core import _checks
 from nlpbe_core._arrays import Array, ArraySpace, HostArray
+from nlpbe_core._foreign import bare
 from nlpbe_core.backend import Backend, get_backend
 from nlpbe_core.errors import InputError, NLPBEWarning
 from nlpbe_core.grid import Grid, check_fit, near_wall_warning
@@ -130,7 +131,7 @@ class Medium:
         return solution
 
     def _checked_potential(self, phi_sol: Any) -> Array:
-        space, xp = self.inner.space, self.inner.space.xp
+        space, xp, phi_sol = self.inner.space, self.inner.space.xp, bare("phi_sol", phi_sol)
         if (
             isinstance(phi_sol, type(self.inner.model.sampled.volumes))
             and phi_sol.dtype == xp.float64

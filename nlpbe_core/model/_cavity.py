@@ -43,7 +43,8 @@ class Cavity:
         stern: float = DEFAULT_STERN,
     ) -> None:
         self.centres_bohr = _checks.positions("centres", centres) / BOHR
-        self.radii_bohr = _checks.one_per_point("radii", radii, len(self.centres_bohr)) / BOHR
+        count = len(self.centres_bohr)
+        self.radii_bohr = _checks.one_per_point("radii", radii, count, is_length=True) / BOHR
         self.delta_bohr = _checks.number("delta", delta, above=0, unit="Å") / BOHR
         self.stern_bohr = _checks.number("stern", stern, at_least=0, unit="Å") / BOHR
         if self.radii_bohr.min() <= 0:

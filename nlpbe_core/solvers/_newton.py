@@ -1,5 +1,6 @@
 """Inexact Newton iteration with a backtracking line search."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
@@ -47,13 +48,23 @@ class Outcome(Generic[IterateT]):
 
 
 def newton(
-    equation: Equation[IterateT], current: IterateT, *, tolerance: float, max_steps: int
+    equation: Equation[IterateT],
+    current: IterateT,
+    *,
+    tolerance: float,
+    max_steps: int,
+    progress: Callable[[int, float], object] | None = None,
 ) -> Outcome[IterateT]:
-    """Iterate from `current` until the residual is at most `tolerance`, or raise."""
+    """Iterate from `current` until the residual is at most `tolerance`, or raise.
+
+    Before each step, `progress` is told the number of steps so far and the residual.
+    """
     residuals, inner_iterations = [current.residual], 0
     while not residuals[-1] <= tolerance:
         if len(residuals) > max_steps:
             raise _failure(f"in {max_steps} Newton steps", residuals, tolerance)
+        if progress:
+            progress(len(residuals) - 1, residuals[-1])
         step, count = equation.step(current, tolerance)
         inner_iterations += count
         for _ in range(_MAX_HALVINGS):

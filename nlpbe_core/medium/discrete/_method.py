@@ -1,6 +1,7 @@
 """What every method of solving the model has in common."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from nlpbe_core._arrays import Array
@@ -15,12 +16,14 @@ class Limits(NamedTuple):
 
     Inside an SCF, it is enough for the residual to fall by `reduction`, but it must be allowed
     to fall as far as `ceiling`. Both are in terms of the default method's residual, an energy.
+    Before each step, `progress` is told the number of steps so far and the residual.
     """
 
     tolerance: float | None
     max_steps: int
     reduction: float = 0.0
     ceiling: float = float("inf")
+    progress: Callable[[int, float], object] | None = None
 
     def target(self, default: float, first_residual: float) -> float:
         """The residual at which a method that measures it as an energy stops."""

@@ -175,7 +175,13 @@ class NewtonCG:
         equation = PoissonBoltzmann(self._operators, source, phi_sol)
         first = self._first_trial(equation, phi_sol, guess)
         tolerance = limits.target(_DEFAULT_TOLERANCE, first.residual)
-        outcome = newton(equation, first, tolerance=tolerance, max_steps=limits.max_steps)
+        outcome = newton(
+            equation,
+            first,
+            tolerance=tolerance,
+            max_steps=limits.max_steps,
+            progress=limits.progress,
+        )
         final = outcome.iterate
         terms = self._terms(final)
         return Solved(final.x, phi_sol, source, terms, outcome.residuals, outcome.inner_iterations)

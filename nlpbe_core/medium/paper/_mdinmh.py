@@ -96,7 +96,13 @@ class Mdinmh(PaperMethod):
             warm = equation.at(self.continued(guess, phi_sol))
             first = warm if equation.improves(warm, first) else first
         tolerance = limits.tolerance or _DEFAULT_TOLERANCE
-        outcome = newton(equation, first, tolerance=tolerance, max_steps=limits.max_steps)
+        outcome = newton(
+            equation,
+            first,
+            tolerance=tolerance,
+            max_steps=limits.max_steps,
+            progress=limits.progress,
+        )
         phi = outcome.iterate.x
         terms = self.terms(phi, phi_sol, source)
         return Solved(phi, phi_sol, source, terms, outcome.residuals, outcome.inner_iterations)

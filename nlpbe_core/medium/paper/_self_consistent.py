@@ -64,6 +64,8 @@ class SelfConsistent(PaperMethod):
                 break
             if len(residuals) > limits.max_steps or not residuals[-1] < _DIVERGED * residuals[0]:
                 raise _failure(residuals, tolerance, limits.max_steps)
+            if limits.progress:
+                limits.progress(len(residuals) - 1, residuals[-1])
             edge += _EDGE_MIXING * edge_change
             ions += _ION_MIXING * ion_change
         terms = self.terms(phi, phi_sol, source)
