@@ -10,6 +10,7 @@ from pyscf import gto
 from nlpbe_core._arrays import Array, HostArray
 from nlpbe_core.fit._density_fit import DensityFit
 from nlpbe_core.fit._solute import Solute
+from nlpbe_core.grid import Grid
 from nlpbe_core.medium import Medium
 from nlpbe_core.solutes import (
     Shell,
@@ -23,13 +24,18 @@ from nlpbe_core.solutes import (
 
 
 class FittedPotential:
-    """The default map: a Coulomb fit, whose functions' potentials are separable Gaussians."""
+    """The default map: a Coulomb fit, whose functions' potentials are separable Gaussians.
 
-    def __init__(self, solute: Solute, fit: DensityFit, medium: Medium) -> None:
+    It is onto the medium's grid, or roughly onto a `coarse` one.
+    """
+
+    def __init__(
+        self, solute: Solute, fit: DensityFit, medium: Medium, coarse: Grid | None = None
+    ) -> None:
         self._solute, self._fit = solute, fit
-        self._space, self._grid = medium.inner.space, medium.grid
+        self._space, self._grid = medium.inner.space, coarse or medium.grid
         clearance = vacuum_radius(medium.cavity, solute.centres[solute.real_atoms])
-        self._ladder = ladder_for(self._grid, clearance)
+        self._ladder = ladder_for(self._grid, clearance, rough=coarse is not None)
         shells = list(_shells(fit.auxmol))
         harmonics = [gto.cart2sph(k) for k in range(max(s.momentum for s in shells) + 1)]
         self._shells = ShellPotential(

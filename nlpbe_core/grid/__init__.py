@@ -4,6 +4,7 @@ The names here are for nlpbe's other packages; docs/api.md lists the public ones
 """
 
 from nlpbe_core.grid._central import first_derivative, with_central_laplacian
+from nlpbe_core.grid._coarse import coarsened
 from nlpbe_core.grid._grid import (
     DEFAULT_MARGIN,
     Grid,
@@ -49,6 +50,7 @@ __all__ = [
     "check_fit",
     "checked_layout",
     "coarse_spacing_warning",
+    "coarsened",
     "face_axes",
     "face_block",
     "face_weights",

@@ -13,6 +13,7 @@ from nlpbe_core.medium._medium import (
 )
 from nlpbe_core.medium._methods import PRECONDITIONERS, SOLVERS
 from nlpbe_core.medium._solution import Solution, solve_equations, with_solute
+from nlpbe_core.medium._weak import WeakResponse
 from nlpbe_core.medium.discrete import DEFAULT_MAX_STEPS, Limits
 from nlpbe_core.medium.newton_cg import Derivatives
 
@@ -26,6 +27,7 @@ __all__ = [
     "Limits",
     "Medium",
     "Solution",
+    "WeakResponse",
     "check_memory",
     "memory_needed",
     "solve_equations",

@@ -1,30 +1,85 @@
 """The solvent's linear response: the Fock term's first-order change with the density matrix."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from nlpbe_core._arrays import HostArray
 from nlpbe_core.errors import InputError
-from nlpbe_core.fit import real_matrices
-from nlpbe_core.medium import Derivatives
+from nlpbe_core.fit import FittedPotential, real_matrices
+from nlpbe_core.grid import coarsened, resolving_spacing
+from nlpbe_core.medium import Derivatives, WeakResponse
 from nlpbe_core.model import Electrolyte
 from nlpbe_core.pbe._state import SolventState
+from nlpbe_core.pbe._threads import one_blas_thread
+
+Response: TypeAlias = Callable[[Any], Any]
+"""From changes of the density matrix to those of the Fock term, in the same shape."""
+
+
+class Coarseness(NamedTuple):
+    """A grid's spacing over the one that resolves the cavity, and the error of the solve on it."""
+
+    factor: float
+    error: float
+
+
+# These give the energy of a response to 1 part in 100, and to 1 in 1,000, up to that permittivity.
+ROUGH, FAIR = Coarseness(2.8, 2e-3), Coarseness(1.7, 2e-4)
+_WEAK_EPS = 3.0
+# With any of these, the user has chosen the grid or the accuracy.
+_CHOICES = ("spacing", "length", "ngrids", "boundary", "solver_tol")
 
 
 def fock_response(state: SolventState, dms: Any, in_equilibrium: bool) -> Any:
     """The change for each of `dms`, about the last density, in the shape of `dms`."""
+
+    def respond(stack: HostArray) -> HostArray:
+        derivatives, potential = _derivatives(state, in_equilibrium), state.setup().potential
+        return potential.fock(derivatives.respond(potential.of_changes(stack)))
+
+    return _for_any_shape(respond, dms, state.mol.nao_nr())
+
+
+def coarse_response(state: SolventState, coarseness: Coarseness) -> Response:
+    """A quick response of the solvent's electrons."""
+    setup = state.setup()
+    medium = setup.medium
+    grid = coarsened(medium.grid, coarseness.factor * resolving_spacing(medium.cavity))
+    with one_blas_thread():
+        potential = FittedPotential(setup.solute, setup.fit, medium, grid)
+        weak = WeakResponse(medium.inner.space, grid, medium.cavity, medium.eps, coarseness.error)
+
+    def respond(stack: HostArray) -> HostArray:
+        with one_blas_thread():
+            return potential.fock(map(weak, potential.of_changes(stack)))
+
+    return lambda dms: _for_any_shape(respond, dms, setup.solute.mol.nao_nr())
+
+
+def allows_coarse_response(state: SolventState) -> bool:
+    """Whether the solvent is a weak dielectric, on a grid that the user has left to us."""
+    setup = state.setup()
+    settings = setup.settings
+    return (
+        settings.eps <= _WEAK_EPS
+        and not setup.medium.electrolyte.ions
+        and settings.potential == "df"
+        and all(getattr(settings, name) is None for name in _CHOICES)
+    )
+
+
+def _for_any_shape(respond: Callable[[HostArray], HostArray], dms: Any, nao: int) -> Any:
+    """`respond` takes a stack of real symmetric matrices."""
     if np.iscomplexobj(dms):
-        real = fock_response(state, np.real(dms), in_equilibrium)
-        return real + 1j * fock_response(state, np.imag(dms), in_equilibrium)
-    changes, nao = real_matrices("dms", dms), state.mol.nao_nr()
+        real, imaginary = (_for_any_shape(respond, part(dms), nao) for part in (np.real, np.imag))
+        return real + 1j * imaginary
+    changes = real_matrices("dms", dms)
     if changes.shape[-2:] != (nao, nao):
         raise InputError(f"dms has the shape {changes.shape}; it must end in ({nao}, {nao}).")
     stack = changes.reshape(-1, nao, nao)
-    if not len(stack):
-        return changes
-    derivatives, potential = _derivatives(state, in_equilibrium), state.setup().potential
-    potentials = potential.of_changes((stack + stack.mT) / 2)
-    return potential.fock(derivatives.respond(potentials)).reshape(changes.shape)
+    return respond((stack + stack.mT) / 2).reshape(changes.shape) if len(stack) else changes
 
 
 def _derivatives(state: SolventState, in_equilibrium: bool) -> Derivatives:

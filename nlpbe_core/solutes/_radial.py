@@ -22,19 +22,18 @@ from nlpbe_core.units import BOHR
 
 _INNER_RADII, _SLACK = (1.0, 0.75, 0.5, 0.3), 0.95
 _NEAR_RATIO, _FAR_RATIO = 1.45, 2.5
+_ROUGH_RATIO = 1.65
 _SAMPLES_PER_EXPONENT = 5
 
 
 class GaussianLadder:
     """Exponents that represent potentials well from `inner` to `near`, and fairly out to `far`."""
 
-    def __init__(self, inner: float, near: float, far: float) -> None:
+    def __init__(self, inner: float, near: float, far: float, ratio: float = _NEAR_RATIO) -> None:
         self.inner = inner
         exponents = [6.0 / inner**2]
         while exponents[-1] > 0.1 / far**2:
-            exponents.append(
-                exponents[-1] / (_NEAR_RATIO if exponents[-1] > 1 / near**2 else _FAR_RATIO)
-            )
+            exponents.append(exponents[-1] / (ratio if exponents[-1] > 1 / near**2 else _FAR_RATIO))
         self.exponents = np.array(exponents)
         self._radii = np.geomspace(inner, far, _SAMPLES_PER_EXPONENT * len(exponents))
         # Beyond `near` the values serve only the pictures, and must not cost accuracy inside.
@@ -65,13 +64,18 @@ class GaussianLadder:
         return self._fitters[momentum]
 
 
-def ladder_for(grid: Grid, vacuum_radius: float) -> GaussianLadder:
-    """The ladder for charges on `grid` that have at least `vacuum_radius` of vacuum around them."""
+def ladder_for(grid: Grid, vacuum_radius: float, rough: bool = False) -> GaussianLadder:
+    """The ladder for charges on `grid` that have at least `vacuum_radius` of vacuum around them.
+
+    A `rough` one is shorter, and good to about a part in 1,000 of an energy.
+    """
     step = grid.inner.spacing
     near = float(np.linalg.norm(np.ptp(source_bounds(grid), axis=0) + 8 * step))
     far = float(np.linalg.norm([np.ptp(nodes) for nodes in grid.axes]))
     # Rounded up to powers of two, so that nearby geometries share one ladder.
     near, far = (2.0 ** math.ceil(math.log2(length)) for length in (near, far))
+    if rough:
+        return _ladder(vacuum_radius, near / 2, 2 * near, _ROUGH_RATIO)
     return _ladder(vacuum_radius, near, max(near, far))
 
 

@@ -7,12 +7,18 @@ respond, with `eps_optical`. With `equilibrium_solvation`, everything does.
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from pyscf import lib
 
+from nlpbe_core._arrays import HostArray
 from nlpbe_core._pyscf import TDSCFWithSolvent
 from nlpbe_core.errors import UnsupportedError
 from nlpbe_core.pbe._refusal import refusal
+from nlpbe_core.pbe._response import FAIR, ROUGH, Response, allows_coarse_response, coarse_response
 from nlpbe_core.pbe._upkeep import catch_up, settle_solvent, solvent_at
+
+# PySCF's default for the eigensolver. Whoever asks for more gets the response on the full grid.
+_USUAL_TOLERANCE = 1e-5
 
 
 def excited_states(name: str) -> Callable[..., Any]:
@@ -47,6 +53,10 @@ def excited_states(name: str) -> Callable[..., Any]:
 class SolvatedTD(TDSCFWithSolvent):
     """`with_solvent` is the fast part of the solvent; `_scf.with_solvent` is the whole."""
 
+    e: HostArray
+    xy: list[Any]
+    converged: Any
+
     def gen_response(self, *args: Any, **kwargs: Any) -> Any:
         """The response of the gas-phase method and of the solvent."""
         if self.equilibrium_solvation:
@@ -54,7 +64,57 @@ class SolvatedTD(TDSCFWithSolvent):
         else:
             self.with_solvent.mol = self._scf.mol
             self.with_solvent.inner.make_optical()
-        return super().gen_response(*args, **kwargs)
+        if not self._takes_coarse_grids():
+            return super().gen_response(*args, **kwargs)
+        solvent = coarse_response(self.with_solvent.inner, ROUGH)
+        return self._with_gas_phase(solvent, *args, **kwargs)
+
+    def _takes_coarse_grids(self) -> bool:
+        return (
+            not self.equilibrium_solvation
+            and self.conv_tol >= _USUAL_TOLERANCE
+            and allows_coarse_response(self.with_solvent.inner)
+        )
+
+    def _finalize(self) -> Any:
+        """The states came from a rough response. First order makes up for it in their energies."""
+        if self._takes_coarse_grids() and (self._scf.istype("UHF") or self.singlet):
+            densities, state = self._transition_densities(), self.with_solvent.inner
+            rough, fair = (coarse_response(state, grid)(densities) for grid in (ROUGH, FAIR))
+            energies = self.e + np.einsum("nij,nij->n", densities, fair - rough)
+            order = np.argsort(energies, kind="stable")
+            self.e, self.xy = energies[order], [self.xy[index] for index in order]
+            self.converged = np.asarray(self.converged)[order]
+            if self.chkfile:
+                lib.chkfile.save(self.chkfile, "tddft/e", self.e)
+                lib.chkfile.save(self.chkfile, "tddft/xy", self.xy)
+        return super()._finalize()
+
+    def _transition_densities(self) -> HostArray:
+        mf, active = self._scf, self.get_frozen_mask()
+
+        def of_spin(orbitals: Any, occupations: Any, mask: Any, x: Any, y: Any) -> Any:
+            full, empty = (
+                orbitals[:, mask & (occupations > 0)],
+                orbitals[:, mask & (occupations == 0)],
+            )
+            return full @ (x + y) @ empty.T
+
+        spins = mf.mo_coeff, mf.mo_occ, active
+        if mf.istype("UHF"):
+            return np.array([sum(map(of_spin, *spins, x, y)) for x, y in self.xy])
+        return np.array([2 * of_spin(*spins, x, y) for x, y in self.xy])
+
+    def _with_gas_phase(self, solvent: Response, *args: Any, **kwargs: Any) -> Response:
+        mf = self._scf
+        gas: Response = mf.undo_solvent().gen_response(
+            *args, with_nlc=not self.exclude_nlc, **kwargs
+        )
+        if mf.istype("UHF"):
+            return lambda change: gas(change) + solvent(change[0] + change[1])
+        if kwargs.get("singlet") in (True, None):
+            return lambda change: gas(change) + solvent(change)
+        return gas  # a triplet moves no charge
 
     nuc_grad_method = Gradients = refusal(
         "The gradient of an excited state", "Optimise it in the gas phase, then solvate it."
