@@ -1,11 +1,11 @@
-"""The few array operations that the Array API standard leaves to each library."""
+"""The array operations that the Array API standard leaves to each library, or that it may fuse."""
 
 import contextlib
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias, cast
+from typing import Any, NamedTuple, Protocol, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,11 +19,55 @@ Block: TypeAlias = tuple[slice, ...]
 _CACHED_POINTS = 15_000
 
 
+class Conduction(NamedTuple):
+    """sum over axes of D^T (couplings D field), plus diagonal field. D goes from nodes to faces."""
+
+    couplings: Sequence[Array]
+    diagonal: Array | None
+    field: Array
+
+
+class Outflow(Protocol):
+    """A fused stencil."""
+
+    def __call__(self, terms: Sequence[Conduction], start: Array | None, /) -> Array:
+        """The sum of one or two `terms` and `start`, as a new array."""
+
+
+class Windows:
+    """The blocks of the given `shape` whose first points are the (n, 3) `corners`."""
+
+    def __init__(self, xp: Any, corners: NDArray[np.intp], shape: tuple[int, ...]) -> None:
+        self._xp, self.corners, self.shape = xp, corners, shape
+
+    def blocks(self) -> list[Block]:
+        """Each as an index."""
+        nx, ny, nz = self.shape
+        return [
+            (slice(i, i + nx), slice(j, j + ny), slice(k, k + nz))
+            for i, j, k in self.corners.tolist()
+        ]
+
+    def take(self, field: Array) -> Array:
+        """The field's values, shaped (n, *shape). They may share its memory."""
+        parts = [field[block] for block in self.blocks()]
+        return parts[0][None, ...] if len(parts) == 1 else self._xp.stack(parts)
+
+    def add_to(self, field: Array, values: Array) -> Array:
+        """The transpose of `take`, in place where the library allows it. Use the return value."""
+        for index, block in enumerate(self.blocks()):
+            field = add_to_block(field, block, values[index, ...])
+        return field
+
+
 class ArraySpace:
     """An Array API namespace and a device: where the fields live.
 
     The methods work for any namespace. A backend overrides those that it can do natively.
     """
+
+    fields_on_host = True
+    """Whether the fields take the memory of the process, and so count against `max_memory`."""
 
     def __init__(self, xp: Any = np, device: Any = None) -> None:
         self.xp = xp
@@ -33,6 +77,10 @@ class ArraySpace:
         """Host values as an array on the device, in double precision unless told otherwise."""
         dtype = self.xp.float64 if dtype is None else dtype
         return self.xp.asarray(np.asarray(values, order="C"), dtype=dtype, device=self.device)
+
+    def upload_all(self, tables: Sequence[HostArray], dtype: Any = None) -> list[Array]:
+        """`upload` for each of several small tables, which a GPU takes in one transfer."""
+        return [self.upload(table, dtype) for table in tables]
 
     def to_host(self, array: Array) -> HostArray:
         """The array's values in NumPy. The two may share memory."""
@@ -56,6 +104,45 @@ class ArraySpace:
 
         return self.upload(erfc(self.to_host(array)))
 
+    def pointwise(self, function: Callable[..., Any], *arrays: Array) -> Any:
+        """`function(*arrays)`, which a backend may run as one kernel.
+
+        The function uses only arithmetic, `erfc` and the element-wise functions of `xp`, and takes
+        every array as an argument. It returns an array or a tuple of them, each of the shape that
+        all arguments broadcast to. What it changes in place, it must also return.
+        """
+        return function(*arrays)
+
+    def small_products(self, left: Array, right: Array) -> Array:
+        """`left @ right` for many small matrices, in stacks that broadcast and may be strided."""
+        return left @ right
+
+    def windows(self, corners: NDArray[np.intp], shape: tuple[int, ...]) -> Windows:
+        """Blocks of one shape, to be read and written together."""
+        return Windows(self.xp, corners, shape)
+
+    def banded(self, matrix: HostArray, axis: int, dtype: Any) -> Callable[[Array], Array] | None:
+        """A fused kernel for a banded matrix along a field's `axis`; None for the portable one."""
+        return None
+
+    def outflow(self, derivatives: Sequence[HostArray], dtype: Any) -> Outflow | None:
+        """A fused stencil, for each axis's banded (faces, nodes) D; None for the portable one."""
+        return None
+
+    def masked_filters(
+        self,
+        modes: Sequence[HostArray],
+        masks: Sequence[Array],
+        weights: Sequence[Array],
+        box: Block,
+    ) -> Callable[[Array], Array] | None:
+        """A fused kernel for the sum of mask V weights V^T mask; None for the portable one.
+
+        V is the product of each axis's (nodes, modes) matrix. Each of `weights` covers the first
+        modes along each axis. The masks cover `box` of the field, and the result is zero outside.
+        """
+        return None
+
     def sphere_product(
         self,
         axes: Sequence[HostArray],
@@ -66,6 +153,10 @@ class ArraySpace:
     ) -> Array | None:
         """A fused kernel for the cavity's product over spheres; None for the portable one."""
         return None
+
+    def batch_elements(self, cached: int) -> int:
+        """The size of a work array, where `cached` numbers is what suits a processor's cache."""
+        return cached
 
     def slabs(self, shape: tuple[int, ...]) -> list[slice]:
         """Pieces of a field's first axis, for long chains of pointwise operations.

@@ -10,7 +10,15 @@ from collections.abc import Callable
 from typing import Any, NoReturn, Protocol
 
 from nlpbe_core import _checks
-from nlpbe_core._arrays import Array as Array, ArraySpace as ArraySpace, HostArray as HostArray
+from nlpbe_core._arrays import (
+    Array as Array,
+    ArraySpace as ArraySpace,
+    Block as Block,
+    Conduction as Conduction,
+    HostArray as HostArray,
+    Outflow as Outflow,
+    Windows as Windows,
+)
 from nlpbe_core.errors import BackendError
 
 __all__ = ["Backend", "GridIntegrals", "ThreeCentreIntegrals", "get_backend"]

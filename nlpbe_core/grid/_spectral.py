@@ -4,6 +4,7 @@ K[1] is a sum of three one-dimensional operators, so the eigenvectors of each ax
 one small eigenproblem an axis, then three matrix products each way, for any number of points.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -44,13 +45,19 @@ class Modes:
         self, space: ArraySpace, axes: Sequence[AxisModes], block: Block, dtype: Any
     ) -> None:
         self._space, self._axes, self._dtype = space, axes, dtype
-        parts = [axis.vectors[part] for axis, part in zip(axes, block, strict=True)]
-        self._to_modes = [space.upload(vectors, dtype) for vectors in parts]
-        self._to_nodes = [space.upload(vectors.T, dtype) for vectors in parts]
+        self.vectors = [axis.vectors[part] for axis, part in zip(axes, block, strict=True)]
+
+    @functools.cached_property
+    def _to_modes(self) -> list[Array]:
+        return self._space.upload_all(self.vectors, self._dtype)
+
+    @functools.cached_property
+    def _to_nodes(self) -> list[Array]:
+        return self._space.upload_all([vectors.T for vectors in self.vectors], self._dtype)
 
     def squared_wave_numbers(self) -> Array:
         """The eigenvalue of -lap for each mode."""
-        x, y, z = (self._space.upload(axis.values, self._dtype) for axis in self._axes)
+        x, y, z = self._space.upload_all([axis.values for axis in self._axes], self._dtype)
         return x[:, None, None] + (y[:, None] + z)
 
     def analyse(self, charge: Array) -> Array:

@@ -6,13 +6,14 @@ D is the staggered derivative along an axis, and w a face's area over its distan
 and positive definite. D acts through dense matrix products, which every library does fast.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from nlpbe_core._arrays import Array, ArraySpace, Block, HostArray
+from nlpbe_core._arrays import Array, ArraySpace, Block, Conduction, HostArray
 from nlpbe_core.grid._grid import Grid, whole
 
 # Up to this order, multiplying by the zeros costs less than joining the blocks' results.
@@ -35,6 +36,9 @@ class Banded:
 
     def __init__(self, space: ArraySpace, matrix: HostArray, axis: int, dtype: Any = None) -> None:
         self._xp, self._axis, self._blocks = space.xp, axis, []
+        self._fused = space.banded(matrix, axis, dtype)
+        if self._fused:
+            return
         count = len(matrix) // _BLOCK_ROWS if len(matrix) > _LONGEST_DENSE else 1
         for rows in np.array_split(matrix, count):
             used = np.flatnonzero(rows.any(axis=0))
@@ -42,6 +46,8 @@ class Banded:
             self._blocks.append((columns, space.upload(rows[:, columns], dtype)))
 
     def __call__(self, field: Array) -> Array:
+        if self._fused:
+            return self._fused(field)
         before = (slice(None),) * self._axis
         pieces = [
             along(self._xp, block, field[(*before, columns, ...)], self._axis)
@@ -52,8 +58,8 @@ class Banded:
 
 def outer(space: ArraySpace, factors: Sequence[HostArray]) -> Array:
     """The field x_i y_j z_k."""
-    x, y, z = (space.upload(factor) for factor in factors)
-    return x[:, None, None] * (y[:, None] * z)
+    x, y, z = space.upload_all(factors)
+    return space.pointwise(lambda x, y, z: x * (y * z), x[:, None, None], y[:, None], z)
 
 
 def face_axes(grid: Grid, axis: int) -> list[HostArray]:
@@ -78,20 +84,48 @@ class BlockDifferences:
     """D and its transpose for the fields on a block, taken as zero outside it."""
 
     def __init__(self, space: ArraySpace, grid: Grid, block: Block, dtype: Any) -> None:
-        matrices = [
+        self._space, self._dtype = space, dtype
+        self._matrices = [
             line.derivative[part.start : part.stop + 1, part]
             for line, part in zip(grid.inner.lines, block, strict=True)
         ]
-        self._to_faces = [Banded(space, m, axis, dtype) for axis, m in enumerate(matrices)]
-        self._to_nodes = [Banded(space, m.T, axis, dtype) for axis, m in enumerate(matrices)]
+        self._fused = space.outflow(self._matrices, dtype)
+
+    @functools.cached_property
+    def _to_faces(self) -> list[Banded]:
+        return [Banded(self._space, m, axis, self._dtype) for axis, m in enumerate(self._matrices)]
+
+    @functools.cached_property
+    def _to_nodes(self) -> list[Banded]:
+        return [Banded(self._space, m.T, k, self._dtype) for k, m in enumerate(self._matrices)]
 
     def to_faces(self, phi: Array, axis: int) -> Array:
         """D phi, on the faces across `axis`."""
         return self._to_faces[axis](phi)
 
-    def to_nodes(self, flux: Array, axis: int) -> Array:
-        """The transpose."""
-        return self._to_nodes[axis](flux)
+    def outflow(self, terms: Sequence[Conduction], start: Array | None = None) -> Array:
+        """The sum of one or two `terms` and `start`, as a new array."""
+        if self._fused:
+            return self._fused(terms, start)
+        charge = self._along(terms, 0)
+        charge += self._along(terms, 1)
+        charge += self._along(terms, 2)
+        for _, diagonal, field in terms:
+            if diagonal is not None:
+                charge += diagonal * field
+        if start is not None:
+            charge += start
+        return charge
+
+    def _along(self, terms: Sequence[Conduction], axis: int) -> Array:
+        total = None
+        for couplings, _, field in terms:
+            flux = self.to_faces(field, axis)
+            flux *= couplings[axis]
+            if total is not None:
+                flux += total
+            total = flux
+        return self._to_nodes[axis](total)
 
 
 class GaussOperator:
@@ -104,16 +138,9 @@ class GaussOperator:
         self.couplings = couplings
         self.differences = BlockDifferences(space, grid, whole(grid), couplings[0].dtype)
 
-    def __call__(self, phi: Array) -> Array:
-        charge = self._outflow(phi, 0)
-        charge += self._outflow(phi, 1)
-        charge += self._outflow(phi, 2)
-        return charge
-
-    def _outflow(self, phi: Array, axis: int) -> Array:
-        flux = self.differences.to_faces(phi, axis)
-        flux *= self.couplings[axis]
-        return self.differences.to_nodes(flux, axis)
+    def __call__(self, phi: Array, diagonal: Array | None = None) -> Array:
+        """The charge, with `diagonal` phi added if one is given."""
+        return self.differences.outflow([Conduction(self.couplings, diagonal, phi)])
 
 
 class VacuumOperator:

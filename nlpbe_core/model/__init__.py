@@ -25,7 +25,7 @@ from nlpbe_core.model._ion_choice import ion_model_for
 from nlpbe_core.model._ion_model import IonModel
 from nlpbe_core.model._radii import atomic_radii, checked_overrides
 from nlpbe_core.model._salts import SALT_IONS, NamedIon, named_ions
-from nlpbe_core.model._spheres import REACH, taper
+from nlpbe_core.model._spheres import REACH, VACUUM_DEPTH, SpherePoints, taper
 from nlpbe_core.model.calibrated import (
     FITTED_AT,
     MODELS,
@@ -57,6 +57,7 @@ __all__ = [
     "SPACING",
     "SYMBOLS",
     "UFF_RADII",
+    "VACUUM_DEPTH",
     "Atoms",
     "Brine",
     "Cavity",
@@ -66,6 +67,7 @@ __all__ = [
     "IonModel",
     "NamedIon",
     "Parameters",
+    "SpherePoints",
     "atomic_radii",
     "checked_ions",
     "checked_overrides",

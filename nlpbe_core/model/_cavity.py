@@ -9,15 +9,13 @@ to ions. The taper makes lambda exactly zero inside. Without it, the Boltzmann f
 solute outgrows the tail of erfc and ions fill the cavity.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from nlpbe_core import _checks
-from nlpbe_core._arrays import Array, ArraySpace, HostArray, multiply_block
+from nlpbe_core._arrays import Array, ArraySpace, HostArray
 from nlpbe_core.errors import InputError
-from nlpbe_core.model._spheres import VACUUM_DEPTH, SphereBlock, sphere_blocks, taper
+from nlpbe_core.model._spheres import VACUUM_DEPTH, Spheres
 from nlpbe_core.units import BOHR
 
 DEFAULT_DELTA = 0.265
@@ -59,41 +57,22 @@ class Cavity:
         return self.radii_bohr - VACUUM_DEPTH * self.delta_bohr
 
 
-def solvent_spheres(
-    space: ArraySpace, cavity: Cavity, axes: Sequence[HostArray]
-) -> Iterator[SphereBlock]:
+def solvent_spheres(space: ArraySpace, cavity: Cavity, axes: Sequence[HostArray]) -> Spheres:
     """The factors of S on the product of three sorted coordinate lists, in bohr."""
-    return sphere_blocks(space, axes, cavity.centres_bohr, cavity.radii_bohr, cavity.delta_bohr)
+    return Spheres(space, axes, cavity.centres_bohr, cavity.radii_bohr, cavity.delta_bohr)
 
 
-def ion_spheres(
-    space: ArraySpace, cavity: Cavity, axes: Sequence[HostArray]
-) -> Iterator[SphereBlock]:
+def ion_spheres(space: ArraySpace, cavity: Cavity, axes: Sequence[HostArray]) -> Spheres:
     """The factors of lambda on such points."""
     radii = cavity.radii_bohr + cavity.stern_bohr
-    return sphere_blocks(space, axes, cavity.centres_bohr, radii, cavity.delta_bohr)
+    return Spheres(space, axes, cavity.centres_bohr, radii, cavity.delta_bohr)
 
 
 def solvent_share(space: ArraySpace, cavity: Cavity, axes: Sequence[HostArray]) -> Array:
     """S on such points."""
-    return _product(space, axes, cavity, cavity.radii_bohr, tapered=False)
+    return solvent_spheres(space, cavity, axes).product(tapered=False)
 
 
 def ion_access(space: ArraySpace, cavity: Cavity, axes: Sequence[HostArray]) -> Array:
     """lambda on such points."""
-    return _product(space, axes, cavity, cavity.radii_bohr + cavity.stern_bohr, tapered=True)
-
-
-def _product(
-    space: ArraySpace, axes: Sequence[HostArray], cavity: Cavity, radii: HostArray, tapered: bool
-) -> Array:
-    # Large ones first, and scattered: they soon cover the inside, which a fused kernel can skip.
-    order = np.lexsort([np.arange(len(radii)) * 0.6180339887 % 1, -radii])
-    spheres = axes, cavity.centres_bohr[order], radii[order], cavity.delta_bohr
-    if (fused := space.sphere_product(*spheres, tapered)) is not None:
-        return fused
-    product = space.full(tuple(len(axis) for axis in axes), 1.0)
-    for sphere in sphere_blocks(space, *spheres):
-        factor = sphere.share() * taper(space.xp, sphere.depth) if tapered else sphere.share()
-        product = multiply_block(product, sphere.block, factor)
-    return product
+    return ion_spheres(space, cavity, axes).product(tapered=True)

@@ -65,10 +65,10 @@ def _diffuse_part(
         _series(nodes, middles, exponents) for nodes, middles in zip(axes, centres.T, strict=True)
     )
     moments, planes = _sum_of_products(space, x, y, z * charges), []
-    for weight, of_x, of_y, of_z in zip(weights, along_x, along_y, along_z, strict=True):
-        used = moments[: of_x.shape[1], : of_y.shape[1], : of_z.shape[1]]
-        lines = along(xp, space.upload(weight * of_z), used, 2)
-        planes.append(along(xp, space.upload(of_y), lines, 1))
+    of_z = space.upload_all([weight * each for weight, each in zip(weights, along_z, strict=True)])
+    for of_x, of_y, weighted in zip(along_x, space.upload_all(along_y), of_z, strict=True):
+        used = moments[: of_x.shape[1], : of_y.shape[1], : weighted.shape[1]]
+        planes.append(along(xp, of_y, along(xp, weighted, used, 2), 1))
     # Stacked, the exponents are summed by the last product, which writes the grid only once.
     return along(xp, space.upload(np.hstack(along_x)), xp.concat(planes), 0)
 
@@ -109,10 +109,15 @@ def _gaussians(exponents: HostArray, offsets: HostArray) -> HostArray:
 def _sum_of_products(space: ArraySpace, x: HostArray, y: HostArray, z: HostArray) -> Array:
     """sum_n x[i, n] y[j, n] z[k, n]. With n last, the pointwise products run in long loops."""
     xp, plane = space.xp, len(y) * len(z)
-    total, step = space.full((len(x), plane), 0.0), max(_CACHED_ELEMENTS // plane, 128)
-    for start in range(0, x.shape[1], step):
-        a, b, c = (space.upload(factor[:, start : start + step]) for factor in (x, y, z))
-        total += a @ xp.reshape(b[:, None, :] * c, (plane, -1)).mT
+    step = max(space.batch_elements(_CACHED_ELEMENTS) // plane, 128)
+
+    def from_column(start: int) -> Array:
+        a, b, c = space.upload_all([factor[:, start : start + step] for factor in (x, y, z)])
+        return a @ xp.reshape(b[:, None, :] * c, (plane, -1)).mT
+
+    total = from_column(0)
+    for start in range(step, x.shape[1], step):
+        total += from_column(start)
     return xp.reshape(total, (len(x), len(y), len(z)))
 
 

@@ -8,14 +8,13 @@ reach only a window around their atom. Diffuse ones are smooth, so those of all 
 basis along each axis. The work then grows about linearly with the number of atoms.
 """
 
-import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Self, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from nlpbe_core._arrays import Array, ArraySpace, Block, HostArray, add_to_block
+from nlpbe_core._arrays import Array, ArraySpace, HostArray
 from nlpbe_core.grid import along
 
 # What a window or a basis may leave out, relative to a Gaussian's peak. This keeps the energy
@@ -25,9 +24,6 @@ _BAND_SIZE = 6
 _TERMS_PER_ADDITION = 60
 # Atoms are taken in groups whose work arrays have about this many numbers, to stay in the cache.
 _GROUP_ELEMENTS = 2**18
-
-_Factors: TypeAlias = Callable[[int, int], HostArray]
-"""From an axis and a number of extra powers to g, shaped (atoms, exponents, powers, points)."""
 
 
 class SeparableGaussians:
@@ -43,106 +39,105 @@ class SeparableGaussians:
     ) -> None:
         self._space = space
         self._shape = tuple(len(nodes) for nodes in axes)
-        self._bands = [
-            (band, _cheaper_band(space, axes, centres, exponents[band], max_power))
+        self._exponents = exponents
+        self._makers = [
+            _cheaper_band(space, axes, centres, exponents[band], max_power)
             for band in _slices(len(exponents), _BAND_SIZE)
         ]
+        self._bands = [make(max_power) for make in self._makers]
 
     def evaluate(self, coefficients: Array) -> Array:
         """The field of the coefficients, shaped (atoms, exponents, powers, powers, powers)."""
         field = self._space.full(self._shape, 0.0)
-        for exponents, band in self._bands:
+        for exponents, band in zip(
+            _slices(len(self._exponents), _BAND_SIZE), self._bands, strict=True
+        ):
             field = band.add_to(field, coefficients[:, exponents, ...])
         return field
 
     def moments(self, charges: Array) -> Array:
         """The transpose of `evaluate`: each Gaussian summed over `charges` on the grid."""
-        return self._space.xp.concat([band.moments(charges) for _, band in self._bands], axis=1)
+        return self._space.xp.concat([band.moments(charges) for band in self._bands], axis=1)
 
     def centre_gradient(self, coefficients: Array, charges: Array) -> Array:
         """The (atoms, 3) derivative of `charges . field` by the centres."""
-        xp, columns = self._space.xp, []
+        space, xp, powers = self._space, self._space.xp, coefficients.shape[-1]
+        # dg_i/dX = 2 t g_(i+1) - i g_(i-1), so the moments with one more power serve all axes.
+        moments = xp.concat([make(powers).moments(charges) for make in self._makers], axis=1)
+        twice, orders = space.upload_all([2 * self._exponents, np.arange(1.0, powers)])
+        columns = []
         for axis in range(3):
-            parts = [band.differentiated(axis).moments(charges) for _, band in self._bands]
-            columns.append(xp.sum(coefficients * xp.concat(parts, axis=1), axis=(1, 2, 3, 4)))
+            weights, rows = (xp.moveaxis(each, 2 + axis, -1) for each in (coefficients, moments))
+            rows = rows[:, :, :powers, :powers, :]
+            raised = xp.sum(weights * rows[..., 1:], axis=(2, 3, 4))
+            lowered = weights[..., 1:] * rows[..., : powers - 1] * orders
+            columns.append(xp.sum(raised * twice, axis=1) - xp.sum(lowered, axis=(1, 2, 3, 4)))
         return xp.stack(columns, axis=1)
 
 
 class _Band:
     """The one-dimensional factors of a few exponents."""
 
-    def __init__(self, space: ArraySpace, exponents: HostArray, factors: _Factors) -> None:
+    def __init__(self, space: ArraySpace, factors: Sequence[HostArray]) -> None:
         self._space, self._xp = space, space.xp
-        self._exponents, self._factors = exponents, factors
-        self._x, self._y, self._z = (space.upload(factors(axis, 0)) for axis in range(3))
-        self._points = tuple(factor.shape[-1] for factor in (self._x, self._y, self._z))
-        self._groups = list(_slices(self._x.shape[0], max(1, _GROUP_ELEMENTS // self._per_atom())))
+        self._x, self._y, self._z = space.upload_all(factors)
+        self._points = tuple(factor.shape[-1] for factor in factors)
+        count = max(1, space.batch_elements(_GROUP_ELEMENTS) // self._per_atom())
+        self._groups = list(_slices(self._x.shape[0], count))
 
     def _per_atom(self) -> int:
         """The size of one atom's largest work array."""
         return math.prod(self._x.shape[1:3]) * math.prod(self._points[1:])
 
-    def differentiated(self, axis: int) -> Self:
-        """The band with dg_i/dX = 2 t g_(i+1) - i g_(i-1) in place of the factors along `axis`."""
-        g = self._factors(axis, 1)
-        slopes = 2 * self._exponents[:, None, None] * g[:, :, 1:]
-        slopes[:, :, 1:] -= np.arange(1, slopes.shape[2])[:, None] * g[:, :, :-2]
-        band = copy.copy(self)
-        setattr(band, ("_x", "_y", "_z")[axis], self._space.upload(slopes))
-        return band
-
     def _planes(self, coefficients: Array, atoms: slice) -> Array:
         """Sum over the powers of y and z: (atoms, exponents * powers of x, y-z points)."""
         xp, block = self._xp, coefficients[atoms, ...]
         count, exponents, powers = block.shape[:3]
-        lines = xp.reshape(block, (count, exponents, powers * powers, powers)) @ self._z[atoms, ...]
+        block = xp.reshape(block, (count, exponents, powers * powers, powers))
+        lines = self._space.small_products(block, self._z[atoms, ...])
         lines = xp.reshape(lines, (count, exponents, powers, powers, -1))
         y = self._y[atoms, :, None, :, :].mT
         # NumPy is slow at products whose inner dimension is 1.
-        planes = y * lines if powers == 1 else y @ lines
+        planes = y * lines if powers == 1 else self._space.small_products(y, lines)
         return xp.reshape(planes, (count, exponents * powers, -1))
 
     def _plane_moments(self, planes: Array, atoms: slice) -> Array:
         """The transpose of `_planes`."""
         xp, y = self._xp, self._y[atoms, :, None, :, :]
         count, exponents, _, powers, _ = y.shape
-        lines = y @ xp.reshape(planes, (count, exponents, powers, *self._points[1:]))
+        planes = xp.reshape(planes, (count, exponents, powers, *self._points[1:]))
+        lines = self._space.small_products(y, planes)
         lines = xp.reshape(lines, (count, exponents, powers * powers, -1))
-        moments = lines @ self._z[atoms, ...].mT
+        moments = self._space.small_products(lines, self._z[atoms, ...].mT)
         return xp.reshape(moments, (count, exponents, powers, powers, powers))
+
+    def _joined(self, parts: Sequence[Array]) -> Array:
+        return parts[0] if len(parts) == 1 else self._xp.concat(parts)
 
 
 class _WindowedBand(_Band):
-    """Tight Gaussians, each atom's on a block of its own."""
+    """Tight Gaussians, each atom's on a block of its own, which starts at its row of `corners`."""
 
-    def __init__(
-        self,
-        space: ArraySpace,
-        exponents: HostArray,
-        factors: _Factors,
-        windows: Sequence[Block],
-    ) -> None:
-        super().__init__(space, exponents, factors)
-        self._windows = windows
+    def __init__(self, space: ArraySpace, factors: Sequence[HostArray], corners: Any) -> None:
+        super().__init__(space, factors)
+        self._windows = [space.windows(corners[atoms], self._points) for atoms in self._groups]
 
     def _per_atom(self) -> int:
         return max(super()._per_atom(), math.prod(self._points))
 
     def add_to(self, field: Array, coefficients: Array) -> Array:
-        for atoms in self._groups:
+        for atoms, windows in zip(self._groups, self._windows, strict=True):
             blocks = self._x_rows(atoms).mT @ self._planes(coefficients, atoms)
-            for index, window in enumerate(self._windows[atoms]):
-                block = self._xp.reshape(blocks[index, ...], self._points)
-                field = add_to_block(field, window, block)
+            field = windows.add_to(field, self._xp.reshape(blocks, (-1, *self._points)))
         return field
 
     def moments(self, charges: Array) -> Array:
-        xp, parts = self._xp, []
-        for atoms in self._groups:
-            blocks = xp.stack([charges[window] for window in self._windows[atoms]])
-            planes = self._x_rows(atoms) @ xp.reshape(blocks, (*blocks.shape[:2], -1))
+        parts = []
+        for atoms, windows in zip(self._groups, self._windows, strict=True):
+            blocks = windows.take(charges)
+            planes = self._x_rows(atoms) @ self._xp.reshape(blocks, (*blocks.shape[:2], -1))
             parts.append(self._plane_moments(planes, atoms))
-        return xp.concat(parts)
+        return self._joined(parts)
 
     def _x_rows(self, atoms: slice) -> Array:
         rows = self._x[atoms, ...]
@@ -153,14 +148,10 @@ class _CompressedBand(_Band):
     """Diffuse Gaussians, summed in the orthonormal `bases` and then expanded once."""
 
     def __init__(
-        self,
-        space: ArraySpace,
-        exponents: HostArray,
-        factors: _Factors,
-        bases: Sequence[HostArray],
+        self, space: ArraySpace, factors: Sequence[HostArray], bases: Sequence[Array]
     ) -> None:
-        super().__init__(space, exponents, factors)
-        self._bases = [space.upload(basis) for basis in bases]
+        super().__init__(space, factors)
+        self._bases = bases
 
     def add_to(self, field: Array, coefficients: Array) -> Array:
         xp, core = self._xp, self._space.full((self._points[0], math.prod(self._points[1:])), 0.0)
@@ -178,7 +169,7 @@ class _CompressedBand(_Band):
         for axis in (0, 1, 2):
             charges = along(xp, self._bases[axis].mT, charges, axis)
         core = xp.reshape(charges, (self._points[0], -1))
-        return xp.concat([self._plane_moments(self._x_rows(a) @ core, a) for a in self._groups])
+        return self._joined([self._plane_moments(self._x_rows(a) @ core, a) for a in self._groups])
 
     def _x_rows(self, atoms: slice) -> Array:
         return self._xp.reshape(self._x[atoms, ...], (-1, self._points[0]))
@@ -190,8 +181,8 @@ def _cheaper_band(
     centres: HostArray,
     exponents: HostArray,
     max_power: int,
-) -> _WindowedBand | _CompressedBand:
-    """The band in whichever of the two forms takes less time."""
+) -> Callable[[int], _WindowedBand | _CompressedBand]:
+    """What makes the band, up to `max_power` or one more, in the form that takes less time."""
     reach = math.sqrt((1.5 * max_power - math.log(_TRUNCATION)) / exponents.min())
     lines = list(zip(axes, centres.T, strict=True))
     windows = [_windows(nodes, c, reach) for nodes, c in lines]
@@ -201,21 +192,25 @@ def _cheaper_band(
     if window_cost > 30**3 * terms:  # no basis of a tight band would be smaller than that
         bases = [_shared_basis(*line, exponents, max_power) for line in lines]
         if math.prod(basis.shape[1] for basis in bases) * terms <= window_cost:
+            on_device = space.upload_all(bases)
 
-            def compressed(axis: int, extra: int) -> HostArray:
-                (nodes, c), basis = lines[axis], bases[axis]
-                g = _factors(nodes - c[:, None], exponents, max_power + extra)
-                return (g.reshape(-1, len(nodes)) @ basis).reshape(*g.shape[:3], -1)
+            def compressed(power: int) -> _CompressedBand:
+                factors = []
+                for (nodes, c), basis in zip(lines, bases, strict=True):
+                    g = _factors(nodes - c[:, None], exponents, power)
+                    factors.append((g.reshape(-1, len(nodes)) @ basis).reshape(*g.shape[:3], -1))
+                return _CompressedBand(space, factors, on_device)
 
-            return _CompressedBand(space, exponents, compressed, bases)
+            return compressed
 
-    def windowed(axis: int, extra: int) -> HostArray:
-        nodes, c = lines[axis]
-        return _factors(nodes[windows[axis]] - c[:, None], exponents, max_power + extra)
+    def windowed(power: int) -> _WindowedBand:
+        factors = [
+            _factors(nodes[window] - c[:, None], exponents, power)
+            for (nodes, c), window in zip(lines, windows, strict=True)
+        ]
+        return _WindowedBand(space, factors, np.column_stack([each[:, 0] for each in windows]))
 
-    ends = [window[:, [0, -1]].tolist() for window in windows]
-    blocks = [tuple(slice(a, b + 1) for a, b in atom) for atom in zip(*ends, strict=True)]
-    return _WindowedBand(space, exponents, windowed, blocks)
+    return windowed
 
 
 def _factors(offsets: HostArray, exponents: HostArray, max_power: int) -> HostArray:

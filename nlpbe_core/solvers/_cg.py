@@ -20,7 +20,7 @@ class Preconditioned(NamedTuple):
     Attributes:
         value: z = M r.
         image: computes A z, as a new array.
-        parts: z in the form in which the solution is wanted: any arrays that are linear in it.
+        parts: z in the form in which the solution is wanted: arrays of its shape, linear in it.
     """
 
     value: Array
@@ -59,17 +59,36 @@ def conjugate_gradients(
     size = space.dot(residual, first.value)
     for step in range(1, max_steps + 1):
         # z . A p equals p . A p, since p - z is conjugate to p.
-        length = size / space.dot(latest.value, image)
-        for index, part in enumerate(direction):
-            solution[index] += length * part
-        residual = residual - length * image
+        curvature = space.dot(latest.value, image)
+        residual, *solution = space.pointwise(
+            _advance, size, curvature, residual, image, *solution, *direction
+        )
         latest = precondition(residual)
         size, previous = space.dot(residual, latest.value), size
         if step == max_steps or not space.scalar(size) > target:  # also ends on NaN
             break
-        for index, part in enumerate(latest.parts):
-            direction[index] *= size / previous
-            direction[index] += part
-        image *= size / previous
-        image += latest.image()
+        image, *direction = space.pointwise(
+            _turn, size, previous, image, *direction, latest.image(), *latest.parts
+        )
     return solution, step
+
+
+def _advance(
+    size: Array, curvature: Array, residual: Array, image: Array, *parts: Array
+) -> tuple[Array, ...]:
+    """The new residual and solution. `parts` are those of the solution, then of the direction."""
+    length, count = size / curvature, len(parts) // 2
+    solution = list(parts[:count])
+    for index, part in enumerate(parts[count:]):
+        solution[index] += length * part
+    return residual - length * image, *solution
+
+
+def _turn(size: Array, previous: Array, *arrays: Array) -> tuple[Array, ...]:
+    """p = z + (size / previous) p, for the p in the first half of `arrays` and z in the second."""
+    ratio, count = size / previous, len(arrays) // 2
+    directions = list(arrays[:count])
+    for index, latest in enumerate(arrays[count:]):
+        directions[index] *= ratio
+        directions[index] += latest
+    return tuple(directions)

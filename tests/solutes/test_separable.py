@@ -29,7 +29,7 @@ def test_field_and_transpose(backend, atoms, max_power, monkeypatch):
     )
 
     gaussians = SeparableGaussians(backend, axes, centres, exponents, max_power)
-    assert {type(band) for _, band in gaussians._bands} == {_WindowedBand, _CompressedBand}
+    assert {type(band) for band in gaussians._bands} == {_WindowedBand, _CompressedBand}
     field = backend.to_host(gaussians.evaluate(backend.upload(coefficients)))
     np.testing.assert_allclose(field, expected, atol=1e-8)
     charges = random.normal(size=field.shape)

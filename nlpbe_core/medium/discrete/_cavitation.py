@@ -9,7 +9,7 @@ import functools
 
 from nlpbe_core._arrays import Array
 from nlpbe_core.medium.discrete._sampled import SampledCavity
-from nlpbe_core.model import solvent_spheres
+from nlpbe_core.model import SpherePoints, solvent_spheres
 from nlpbe_core.units import HARTREE_PER_BOHR2_PER_DYN_CM, HARTREE_PER_BOHR3_PER_GPA
 
 
@@ -35,23 +35,22 @@ class Cavitation:
     def gradient(self) -> Array:
         """Their (spheres, 4) derivative by centres and radii, with the lattice held."""
         sampled = self._sampled
-        space, xp, delta = sampled.space, sampled.space.xp, sampled.cavity.delta_bohr
         share, u, steepness = self._fields()
         weight = share * sampled.volumes
         by_log_share = weight * (self._tension * steepness - self._pressure)
         by_u = [self._tension * weight / (steepness + 1e-100) * component for component in u]
-        rows = []
-        for sphere in solvent_spheres(space, sampled.cavity, sampled.grid.axes):
-            slope, block = sphere.log_slope, sphere.block
+
+        def of_sphere(sphere: SpherePoints, by_log_share: Array, *by_u: Array) -> tuple[Array, ...]:
+            slope = sphere.log_slope
             # The sphere adds slope / r times the offset to u; differentiate both factors.
             ratio = slope / sphere.distance
-            along = sum(by[block] * x for by, x in zip(by_u, sphere.offsets, strict=True))
+            along = sum(by * x for by, x in zip(by_u, sphere.offsets, strict=True))
             along *= ratio
-            by_edge = by_log_share[block] * slope + along * (2.0 * sphere.depth - slope)
-            radial = sphere.gradient(by_edge - along / sphere.distance, by_edge)
-            turning = [xp.sum(by[block] * ratio) / delta for by in by_u]
-            rows.append(radial - xp.stack([*turning, xp.zeros_like(turning[0])]))
-        return xp.stack(rows)
+            by_edge = by_log_share * slope + along * (2.0 * sphere.depth - slope)
+            return by_edge - along / sphere.distance, by_edge, *(by * ratio for by in by_u)
+
+        spheres = solvent_spheres(sampled.space, sampled.cavity, sampled.grid.axes)
+        return spheres.gradient(of_sphere, by_log_share, *by_u)
 
     def _fields(self) -> tuple[Array, list[Array], Array]:
         """S, the components of u, and |u|."""

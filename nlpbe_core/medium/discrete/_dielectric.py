@@ -52,23 +52,33 @@ class Dielectric:
 
     def by_log_shares(self, phi: Array) -> Iterator[tuple[list[HostArray], Array]]:
         """The derivatives of -phi . K phi / 8 pi by ln S, each with its points' coordinates."""
-        sampled, by_nodes = self.sampled, 0.0
+        sampled, space, by_nodes = self.sampled, self.sampled.space, 0.0
+
+        def by_log_share(by_inverse: Array, share: Array) -> Array:
+            by_inverse *= self._log_slope(share)
+            return by_inverse
+
         for axis, each in enumerate(self._filters()):
             faces = face_block(self._edge, axis)
-            by_filtered = self.gauss.differences.to_faces(phi, axis)[faces] ** 2
-            by_filtered *= 0.5 * self.gauss.couplings[axis][faces] / each.filtered
+            by_filtered = space.pointwise(
+                lambda fall, coupling, filtered: fall**2 * (0.5 * coupling / filtered),
+                self.gauss.differences.to_faces(phi, axis)[faces],
+                self.gauss.couplings[axis][faces],
+                each.filtered,
+            )
             by_faces, part = each.pull_back(by_filtered)
             by_nodes += part
-            by_faces *= self._log_slope(sampled.face_shares[axis][faces])
+            by_faces = space.pointwise(by_log_share, by_faces, sampled.face_shares[axis][faces])
             yield _within(face_axes(sampled.grid, axis), faces), by_faces
-        by_nodes *= self._log_slope(sampled.share[self._edge])
+        by_nodes = space.pointwise(by_log_share, by_nodes, sampled.share[self._edge])
         yield _within(sampled.grid.axes, self._edge), by_nodes
 
     def _filters(self) -> Iterator["_Filter"]:
-        nodes = self._inverse(self.sampled.share[self._edge])
+        space = self.sampled.space
+        nodes = space.pointwise(self._inverse, self.sampled.share[self._edge])
         for axis, share in enumerate(self.sampled.face_shares):
-            faces = self._inverse(share[face_block(self._edge, axis)])
-            yield _Filter(self.sampled.space, axis, faces, nodes)
+            faces = space.pointwise(self._inverse, share[face_block(self._edge, axis)])
+            yield _Filter(space, axis, faces, nodes)
 
     def _inverse(self, share: Array) -> Array:
         """f."""
@@ -86,20 +96,29 @@ class _Filter:
         self._space, self._axis = space, axis
         self._matrices = _eighth_difference(nodes.shape[axis])
         of_faces, of_nodes = (Banded(space, matrix, axis) for matrix in self._matrices)
-        self._x = of_faces(faces)
-        self._x += of_nodes(nodes)
-        self._x /= faces
-        self._limiter = _limiter(space.xp, self._x)
-        self.filtered = self._x * self._limiter
-        self.filtered += 1.0
-        self.filtered *= faces
+
+        def limited(x: Array, from_nodes: Array, faces: Array) -> tuple[Array, ...]:
+            x += from_nodes
+            x /= faces
+            limiter = _limiter(space.xp, x)
+            filtered = x * limiter
+            filtered += 1.0
+            filtered *= faces
+            return x, limiter, filtered
+
+        self._x, self._limiter, self.filtered = space.pointwise(
+            limited, of_faces(faces), of_nodes(nodes), faces
+        )
 
     def pull_back(self, by_filtered: Array) -> tuple[Array, Array]:
         """From derivatives by the filtered values to those by f on the faces and on the nodes."""
-        slope = self._limiter**5  # of x limiter(x)
+
+        def chain(by_filtered: Array, x: Array, limiter: Array) -> tuple[Array, Array]:
+            slope = limiter**5  # of x limiter(x)
+            return by_filtered * (1.0 + x * (limiter - slope)), by_filtered * slope
+
         to_faces, to_nodes = (Banded(self._space, m.T, self._axis) for m in self._matrices)
-        by_difference = by_filtered * slope
-        direct = by_filtered * (1.0 + self._x * (self._limiter - slope))
+        direct, by_difference = self._space.pointwise(chain, by_filtered, self._x, self._limiter)
         return direct + to_faces(by_difference), to_nodes(by_difference)
 
 

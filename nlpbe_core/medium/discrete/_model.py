@@ -27,18 +27,21 @@ class DiscreteModel:
 
     def ions(self, phi: Array) -> IonState | None:
         """The ions at the potential `phi`."""
-        if self.ion_model is None:
+        if (ion_model := self.ion_model) is None:
             return None
+
+        def in_cells(phi: Array, access: Array, volumes: Array) -> tuple[Array, ...]:
+            terms = ion_model.terms(phi, access)
+            return terms.pressure, terms.density * volumes, terms.stiffness * volumes
+
         sampled, space, pieces = self.sampled, self.sampled.space, []
         for rows in space.slabs(phi.shape):
             volumes = sampled.volumes[rows, ...]
-            terms = self.ion_model.terms(phi[rows, ...], sampled.access[rows, ...])
-            pieces.append(
-                (
-                    space.dot(terms.pressure, volumes),
-                    terms.density * volumes,
-                    terms.stiffness * volumes,
-                )
+            pressure, charge, stiffness = space.pointwise(
+                in_cells, phi[rows, ...], sampled.access[rows, ...], volumes
             )
+            pieces.append(IonState(space.dot(pressure, volumes), charge, stiffness))
+        if len(pieces) == 1:
+            return pieces[0]
         osmotic, *fields = zip(*pieces, strict=True)
         return IonState(sum(osmotic), *map(space.xp.concat, fields))

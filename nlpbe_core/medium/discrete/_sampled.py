@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from nlpbe_core._arrays import Array, ArraySpace, Block, HostArray, add_to_block
+from nlpbe_core._arrays import Array, ArraySpace, Block, HostArray
 from nlpbe_core.grid import (
     AxisModes,
     Grid,
@@ -14,7 +14,7 @@ from nlpbe_core.grid import (
     face_axes,
     outer,
 )
-from nlpbe_core.model import Cavity, ion_access, solvent_share, solvent_spheres
+from nlpbe_core.model import Cavity, SpherePoints, ion_access, solvent_share, solvent_spheres
 
 
 class SampledCavity:
@@ -66,8 +66,8 @@ class SampledCavity:
         """Each sphere's share of the surface: the volume's derivative by its radius."""
         space, weight = self.space, self.share * self.volumes
         spheres = solvent_spheres(space, self.cavity, self.grid.axes)
-        areas = [space.xp.sum(weight[sphere.block] * sphere.log_slope) for sphere in spheres]
-        return space.to_host(space.xp.stack(areas)) / self.cavity.delta_bohr
+        areas = spheres.sums(lambda sphere, weight: weight * sphere.log_slope, weight)
+        return space.to_host(areas) / self.cavity.delta_bohr
 
     @functools.cached_property
     def bounding_box(self) -> Block:
@@ -98,12 +98,13 @@ class SampledCavity:
 
     def log_share_gradient(self) -> list[Array]:
         """The components of grad ln S = sum_A grad ln s_A on the nodes, in units of 1 / delta."""
-        gradient = [self.space.full(self.grid.shape, 0.0) for _ in range(3)]
-        for sphere in solvent_spheres(self.space, self.cavity, self.grid.axes):
+
+        def of_sphere(sphere: SpherePoints) -> tuple[Array, ...]:
             ratio = sphere.log_slope / sphere.distance
-            for axis, offset in enumerate(sphere.offsets):
-                gradient[axis] = add_to_block(gradient[axis], sphere.block, ratio * offset)
-        return gradient
+            return tuple(ratio * offset for offset in sphere.offsets)
+
+        zeros = [self.space.full(self.grid.shape, 0.0) for _ in range(3)]
+        return solvent_spheres(self.space, self.cavity, self.grid.axes).add_to(zeros, of_sphere)
 
     def source(self, phi_sol: Array) -> Array:
         """The solute's charge in each cell, from its potential in vacuum.

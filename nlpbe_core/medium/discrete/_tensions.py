@@ -3,9 +3,9 @@
 V = int (1 - S),        area_A = dV/dd_A = int S g_A,        g_A = d ln s_A / dr
 """
 
-from nlpbe_core._arrays import Array, HostArray, add_to_block
+from nlpbe_core._arrays import Array, HostArray
 from nlpbe_core.medium.discrete._sampled import SampledCavity
-from nlpbe_core.model import solvent_spheres
+from nlpbe_core.model import SpherePoints, solvent_spheres
 from nlpbe_core.units import HARTREE_PER_BOHR2_PER_DYN_CM, HARTREE_PER_BOHR3_PER_GPA
 
 
@@ -35,15 +35,17 @@ class SphereTensions:
         """Their (spheres, 4) derivative by centres and radii, with lattice and tensions held."""
         sampled, space = self._sampled, self._sampled.space
         # g is in units of 1 / delta, as the spheres give it.
-        tensions = (self._tensions / sampled.cavity.delta_bohr).tolist()
-        spheres = space, sampled.cavity, sampled.grid.axes
-        density = space.full(sampled.grid.shape, -self._pressure)
-        for sphere, tension in zip(solvent_spheres(*spheres), tensions, strict=True):
-            density = add_to_block(density, sphere.block, tension * sphere.log_slope)
-        weight, rows = sampled.share * sampled.volumes, []
-        for sphere, tension in zip(solvent_spheres(*spheres), tensions, strict=True):
-            slope, block = sphere.log_slope, sphere.block
+        tensions = self._tensions / sampled.cavity.delta_bohr
+        spheres = solvent_spheres(space, sampled.cavity, sampled.grid.axes)
+        (density,) = spheres.add_to(
+            [space.full(sampled.grid.shape, -self._pressure)],
+            lambda sphere, tension: (tension * sphere.log_slope,),
+            each=tensions,
+        )
+
+        def by_edge(sphere: SpherePoints, tension: Array, weight: Array, density: Array) -> Array:
+            slope = sphere.log_slope
             # Moving the sphere's edge changes S, and its own g by g (2 depth - g).
-            change = density[block] + tension * (2.0 * sphere.depth - slope)
-            rows.append(sphere.gradient(weight[block] * slope * change))
-        return space.xp.stack(rows)
+            return weight * slope * (density + tension * (2.0 * sphere.depth - slope))
+
+        return spheres.gradient(by_edge, sampled.share * sampled.volumes, density, each=tensions)

@@ -15,17 +15,19 @@ from nlpbe_core.model import ion_spheres, solvent_spheres
 def cavity_gradient(model: DiscreteModel, phi: Array) -> Array:
     """The (spheres, 4) gradient at the solution `phi`, in hartree/bohr."""
     sampled = model.sampled
-    space, xp, grid, cavity = sampled.space, sampled.space.xp, sampled.grid, sampled.cavity
+    space, grid, cavity = sampled.space, sampled.grid, sampled.cavity
     gradient = space.full((len(cavity.radii_bohr), 4), 0.0)
     for axes, by_log_share in model.dielectric.by_log_shares(phi):
         spheres = solvent_spheres(space, cavity, axes)
-        gradient += xp.stack([s.gradient(by_log_share[s.block] * s.log_slope) for s in spheres])
-    if model.ion_model:
-        by_log_access = -sampled.volumes * model.ion_model.ideal_pressure(phi, sampled.access)
-        gradient += xp.stack(
-            [
-                s.gradient(by_log_access[s.block] * (s.log_slope + s.taper_log_slope()))
-                for s in ion_spheres(space, cavity, grid.axes)
-            ]
+        gradient += spheres.gradient(lambda sphere, by: by * sphere.log_slope, by_log_share)
+    if ions := model.ion_model:
+        by_log_access = space.pointwise(
+            lambda phi, access, volumes: -volumes * ions.ideal_pressure(phi, access),
+            phi,
+            sampled.access,
+            sampled.volumes,
+        )
+        gradient += ion_spheres(space, cavity, grid.axes).gradient(
+            lambda sphere, by: by * (sphere.log_slope + sphere.taper_log_slope()), by_log_access
         )
     return gradient

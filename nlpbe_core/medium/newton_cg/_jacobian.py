@@ -47,8 +47,8 @@ class PlainJacobian:
 
     def system(self, rhs: Array, stiffness: Array | None, everywhere: bool) -> System:
         """The equation as it stands."""
-        ions = 0.0 if stiffness is None else self._xp.astype(stiffness, self._xp.float32)
-        precondition = paired(lambda phi: self._gauss(phi) + ions * phi, self._preconditioner)
+        ions = None if stiffness is None else self._xp.astype(stiffness, self._xp.float32)
+        precondition = paired(lambda phi: self._gauss(phi, ions), self._preconditioner)
         return System(precondition, rhs, lambda x: x, 0.0)
 
 

@@ -78,7 +78,7 @@ class Trial:
         """Set up the equation of the next step, and measure r . M r on the way."""
         space, xp = self._operators.space, self._operators.space.xp
         scale = math.sqrt(space.scalar(space.dot(self.imbalance, self.imbalance))) or 1.0
-        rhs = xp.astype(self.imbalance * (1 / scale), xp.float32)
+        rhs = space.pointwise(lambda r: xp.astype(r * (1 / scale), xp.float32), self.imbalance)
         system = self._operators.jacobian.system(rhs, self.ions and self.ions.stiffness, everywhere)
         first = system.precondition(system.rhs)
         size = space.scalar(space.dot(system.rhs, first.value) + system.settled)

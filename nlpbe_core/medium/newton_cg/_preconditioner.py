@@ -21,7 +21,7 @@ import functools
 import math
 import weakref
 
-from nlpbe_core._arrays import Array, Block, add_to_block
+from nlpbe_core._arrays import Array, Block, Conduction, add_to_block
 from nlpbe_core.grid import BlockDifferences, Modes, face_block, face_weights, whole
 from nlpbe_core.medium.discrete import Dielectric
 from nlpbe_core.medium.newton_cg._jacobian import System
@@ -43,31 +43,52 @@ class BlockPreconditioner:
         self.block, self.modes = block, Modes(space, sampled.modes, block, xp.float32)
         self.differences = BlockDifferences(space, grid, block, xp.float32)
         self.couplings, self.excess, roots = [], [], 0.0
+
+        def on_faces(coupling: Array, weights: Array) -> tuple[Array, ...]:
+            fields = coupling, coupling - eps * weights, coupling / weights
+            single, excess, permittivity = (xp.astype(field, xp.float32) for field in fields)
+            return single, excess, xp.sqrt(permittivity)
+
         for axis, coupling in enumerate(dielectric.gauss.couplings):
-            local = coupling[face_block(block, axis)]
-            weights = face_weights(space, grid, axis, block)
-            self.couplings.append(xp.astype(local, xp.float32))
-            self.excess.append(xp.astype(local - eps * weights, xp.float32))
-            root, before = xp.sqrt(xp.astype(local / weights, xp.float32)), (slice(None),) * axis
+            single, excess, root = space.pointwise(
+                on_faces, coupling[face_block(block, axis)], face_weights(space, grid, axis, block)
+            )
+            self.couplings.append(single)
+            self.excess.append(excess)
+            before = (slice(None),) * axis
             roots += root[(*before, slice(1, None), ...)] + root[(*before, slice(-1), ...)]
+
+        def in_box(roots: Array, volumes: Array) -> tuple[Array, Array]:
+            # The mean over a cell's six faces suits a coarse grid better than the node's value.
+            inverse_root = 6.0 / roots
+            interior = inverse_root * inverse_root - 1 / eps
+            hollow = interior * xp.astype(volumes, xp.float32) / max(1 - 1 / eps, 1e-6)
+            return inverse_root - eps**-0.5, hollow
+
+        def of_long_waves(waves: Array) -> tuple[Array, Array]:
+            h = (1 - 1 / eps) * 4 * math.pi * _MU_SQUARED / (waves * (waves + _MU_SQUARED))
+            return h, xp.exp(-0.5 * _BLUR**2 * waves)
 
         box = sampled.bounding_box
         self._xp, self._box = xp, tuple(map(_relative, box, block))
-        # The mean over a cell's six faces suits a coarse grid better than the value at its node.
-        inverse_root = 6.0 / xp.asarray(roots)[self._box]
         smooth = [axis.below(3 * _MU_SQUARED) for axis in sampled.interior_modes]
         self._short = Modes(space, sampled.interior_modes, box, xp.float32)
         self._long = Modes(space, smooth, box, xp.float32)
         self._g = 4 * math.pi / (self._short.squared_wave_numbers() + _MU_SQUARED)
-        waves = self._long.squared_wave_numbers()
-        self._h = (1 - 1 / eps) * 4 * math.pi * _MU_SQUARED / (waves * (waves + _MU_SQUARED))
-        self._chi, interior = inverse_root - eps**-0.5, inverse_root * inverse_root - 1 / eps
-        hollow = interior * xp.astype(sampled.volumes[box], xp.float32) / max(1 - 1 / eps, 1e-6)
-        blurred = self._long.filter(hollow, xp.exp(-0.5 * _BLUR**2 * waves))
+        self._h, blur = space.pointwise(of_long_waves, self._long.squared_wave_numbers())
+        self._chi, hollow = space.pointwise(
+            in_box, xp.asarray(roots)[self._box], sampled.volumes[box]
+        )
+        blurred = self._long.filter(hollow, blur)
         self._psi = xp.clip((blurred - _SURFACE_LEVEL) / (1 - _SURFACE_LEVEL), 0.0, 1.0)
+        self._fused = space.masked_filters(
+            self._short.vectors, [self._chi, self._psi], [self._g, self._h], self._box
+        )
 
     def interior_potential(self, charge: Array) -> Array:
         """The last two terms of M, which live on the spheres' bounding box."""
+        if self._fused:
+            return self._fused(charge)
         inside = self._xp.asarray(charge[self._box], copy=True)
         potential = self._short.filter(inside * self._chi, self._g)
         potential *= self._chi
@@ -115,37 +136,30 @@ class SpectralJacobian:
         """For the single-precision `rhs`, which is overwritten, and the ions' `stiffness`."""
         space, xp, local = self._space, self._space.xp, self._local(everywhere)
         block, differences, green = local.block, local.differences, self._green
-        if stiffness is not None:
-            bulk = self._bulk_stiffness * self._sampled.volumes[block]
-            ions = xp.astype(stiffness[block], xp.float32)
-            excess_ions = xp.astype(stiffness[block] - bulk, xp.float32)
+        ions = excess_ions = None
 
-        def excess_charge(u: Array, t: Array | None = None) -> Array:
-            """E u + J t. Forming E (u + t) + B t instead would cancel eps-fold."""
-            charge = xp.zeros_like(u) if stiffness is None else excess_ions * u
-            if stiffness is not None and t is not None:
-                charge += ions * t
-            for axis in range(3):
-                flux = differences.to_faces(u, axis)
-                flux *= local.excess[axis]
-                if t is not None:
-                    interior_flux = differences.to_faces(t, axis)
-                    interior_flux *= local.couplings[axis]
-                    flux += interior_flux
-                charge += differences.to_nodes(flux, axis)
-            return charge
+        def of_ions(stiffness: Array, volumes: Array) -> tuple[Array, Array]:
+            excess = stiffness - self._bulk_stiffness * volumes
+            return xp.astype(stiffness, xp.float32), xp.astype(excess, xp.float32)
+
+        if stiffness is not None:
+            volumes = self._sampled.volumes[block]
+            ions, excess_ions = space.pointwise(of_ions, stiffness[block], volumes)
 
         def precondition(residual: Array) -> Preconditioned:
             source = _BULK_WEIGHT * residual
             u, t = local.modes.filter(source, green), local.interior_potential(residual)
-            return Preconditioned(u + t, lambda: source + excess_charge(u, t), (source, t))
+            # E u + J t. Forming E (u + t) + B t instead would cancel eps-fold.
+            terms = Conduction(local.excess, excess_ions, u), Conduction(local.couplings, ions, t)
+            return Preconditioned(u + t, lambda: differences.outflow(terms, source), (source, t))
 
         # The bulk's inverse takes the charge outside the block off exactly, and moves it inside.
         inside = xp.asarray(rhs[block], copy=True)
         outside = self._all_modes.analyse(add_to_block(rhs, block, -inside))
         far_potential = outside * green
         far_residual = space.dot(outside, far_potential)
-        inside -= excess_charge(local.modes.synthesise(far_potential))
+        from_outside = local.modes.synthesise(far_potential)
+        inside -= differences.outflow([Conduction(local.excess, excess_ions, from_outside)])
 
         def assemble(source: Array, t: Array) -> Array:
             amplitudes = local.modes.analyse(source)
