@@ -28,7 +28,7 @@ def models(file: TextFile, *, parted_by_end: bool) -> list[list[Line]]:
                 found.append([])
         elif any(name.startswith(line.text.upper()) for name in ("ATOM", "HETATM")):
             raise file.error("the file is cut off inside a record. Copy it again.", line.number)
-        elif _ENDS_LIKE_A_RECORD.search(line.text[-100:]) and not _OTHER_RECORD.match(line.text):
+        elif _is_like_a_record(line.text) and not _OTHER_RECORD.match(line.text):
             raise file.error(
                 f"this line looks like an atom, but begins with {quoted(line.text[:12])}. Begin it "
                 "with ATOM or HETATM, or with REMARK to leave it out.",
@@ -37,6 +37,10 @@ def models(file: TextFile, *, parted_by_end: bool) -> list[list[Line]]:
     if not found[0]:
         raise file.error("there are no ATOM or HETATM records. Give a PQR or PDB file.")
     return [records for records in found if records]
+
+
+def _is_like_a_record(text: str) -> bool:
+    return bool(_ENDS_LIKE_A_RECORD.search(text[-100:]) or COORDINATE_COLUMNS.fullmatch(text))
 
 
 def is_pdb(file: TextFile) -> bool:

@@ -83,6 +83,12 @@ def _charges(file: TextFile, records: list[Line], _: int | None) -> PointCharges
     # One whose columns an editor has shifted. Beads of charge 1 would not differ so in size.
     if len(rows) > 2 and (table[:, 3] == 1).all() and np.ptp(table[:, 4]) > 4:
         raise file.error(_NOT_A_PQR, records[0].number)
+    if file.text.endswith(text := records[-1].text) and text[54:60] == "  1.00" and len(text) < 66:
+        raise file.error(
+            "this seems to be a PDB record that is cut off. Copy the file again; if it is whole, "
+            "end the line with a line break.",
+            records[-1].number,
+        )
     file.check_last_number(radius_words, records[-1].number)
     _refuse_repeats(file, records, table)
     return PointCharges(table[:, :3].copy(), table[:, 3].copy(), table[:, 4].copy())

@@ -11,8 +11,12 @@ import numpy as np
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.io._wavefunction import build_mol
 
-CARTESIAN_ORDER = {2: "xx yy zz xy xz yz", 3: "xxx yyy zzz xyy xxy xxz xzz yzz yyz xyz"}
-"""As Gaussian has them. The formats part ways from g on."""
+CARTESIAN_ORDER = {
+    2: "xx yy zz xy xz yz",
+    3: "xxx yyy zzz xyy xxy xxz xzz yzz yyz xyz",
+    4: "xxxx yyyy zzzz xxxy xxxz xyyy yyyz xzzz yzzz xxyy xxzz yyzz xxyz xyyz xyzz",
+}
+"""That of the Molden format. Gaussian's is the same up to f."""
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,13 @@ FORMS = {
     "no header": XYZ.partition(TITLE)[2],
     "extra columns": XYZ.replace("00\n", "00 0.4 fixed\n"),
     "fortran": XYZ.replace("0.117300", "1.173D-01"),
+    "serial numbers": XYZ.replace("O ", "1 O ").replace("H ", "2 h ", 1).replace("H ", "3 H "),
+    "flags first": XYZ.replace("O ", "O -1 ").replace("H ", "H 0 "),
+    "masses first": XYZ.replace("O ", "O 15.999 ").replace("H ", "H 1.008 "),
+    "Gaussian's table": XYZ.replace("O ", "1 8 0 ")
+    .replace("H ", "2 1 0 ", 1)
+    .replace("H ", "3 1 0 "),
+    "Mathematica": XYZ.replace("0.117300", "1.173*^-1"),
     "comment at the end": XYZ + "# done\n",
 }
 

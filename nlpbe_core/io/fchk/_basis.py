@@ -103,15 +103,19 @@ def proved_basis(
     molecule = bare_molecule(atoms, bare, 1.0, False, cart)
 
     @functools.cache
-    def block(angular: int, is_cartesian: bool, norm: tuple[int, int]) -> HostArray:
+    def block(angular: int, is_cartesian: bool, norm: tuple[int, int], style: int) -> HostArray:
         if not is_cartesian:
             return pure_block(angular, cart)
-        order = CARTESIAN_ORDER.get(angular, "").split() or monomials(angular)[::-1]
-        return cartesian_block(order, norm)
+        as_molden = CARTESIAN_ORDER.get(angular, "").split() or monomials(angular)
+        # From g on, Gaussian's order is the alphabet's, backwards. Not all writers follow it.
+        orders = monomials(angular)[::-1], monomials(angular), as_molden
+        return cartesian_block(as_molden if angular < 4 else orders[style], norm)
 
+    styles = range(3 if any(kind and shell.angular >= 4 for shell, kind in shells) else 1)
     readings = [
-        Basis(*molecule, expansion(bare, [block(s.angular, kind, norm) for s, kind in shells]))
+        Basis(*molecule, expansion(bare, [block(s.angular, k, norm, style) for s, k in shells]))
         for norm in (_NORMS if cart else _NORMS[:1])
+        for style in styles
     ]
     first = next(iter(orbitals.values()))
     basis = min(readings, key=lambda each: misfit(each.expansion @ first, each.overlap))

@@ -27,11 +27,6 @@ from nlpbe_core.io.molden._file import MoldenFile
 from nlpbe_core.io.molden._orbitals import OrbitalSet
 from nlpbe_core.io.molden._sections import ANGULAR_LETTERS
 
-# The format defines no Cartesian order beyond g, so higher shells are always pure.
-_CARTESIAN_ORDER = CARTESIAN_ORDER | {
-    4: "xxxx yyyy zzzz xxxy xxxz xyyy yyyz xzzz yzzz xxyy xxzz yyzz xxyz xyyz xyzz"
-}
-
 # By the `norm` of `cartesian_block`.
 _CARTESIAN_NORMS = {
     (0, 0): "",
@@ -122,7 +117,7 @@ def _foldings(molden: MoldenFile) -> tuple[bool, ...]:
 
 def _layouts(molden: MoldenFile) -> list[frozenset[int]]:
     """Which shells may be pure: as flagged, or otherwise if that explains the coefficient count."""
-    present = {shell.angular for shell in molden.shells} & set(_CARTESIAN_ORDER)
+    present = {shell.angular for shell in molden.shells} & set(CARTESIAN_ORDER)
     flagged = molden.pure & present
     widest = max(molden.sets, key=lambda members: members.functions)
     longest = max(molden.sets, key=lambda members: len(members.orbitals))
@@ -148,7 +143,8 @@ def _layouts(molden: MoldenFile) -> list[frozenset[int]]:
 
 
 def _is_cartesian(angular: int, pure: frozenset[int]) -> bool:
-    return angular in _CARTESIAN_ORDER and angular not in pure
+    # The format defines no Cartesian order beyond g, so higher shells are always pure.
+    return angular in CARTESIAN_ORDER and angular not in pure
 
 
 def _count(shells: list[Shell], pure: frozenset[int]) -> int:
@@ -157,7 +153,7 @@ def _count(shells: list[Shell], pure: frozenset[int]) -> int:
 
 def _expansion(shells: list[Shell], convention: Convention, cart: bool) -> Any:
     block_of = {
-        angular: cartesian_block(_CARTESIAN_ORDER[angular].split(), convention.cartesian_norm)
+        angular: cartesian_block(CARTESIAN_ORDER[angular].split(), convention.cartesian_norm)
         if _is_cartesian(angular, convention.pure)
         else pure_block(angular, cart, flipped=(3, 4) if convention.orca_signs else ())
         for angular in {shell.angular for shell in shells}
@@ -189,7 +185,7 @@ def _notes(molden: MoldenFile, convention: Convention) -> list[str]:
     if len(molden.units) > 1:
         unit = "bohr" if convention.unit == 1 else "ångström"
         notes.append(f"[Atoms] states no unit; the orbitals fit {unit}.")
-    for angular in sorted({shell.angular for shell in molden.shells} & set(_CARTESIAN_ORDER)):
+    for angular in sorted({shell.angular for shell in molden.shells} & set(CARTESIAN_ORDER)):
         if (angular in convention.pure) != (angular in molden.pure):
             kind = "pure" if angular in convention.pure else "Cartesian"
             notes.append(f"The {ANGULAR_LETTERS[angular]} shells are {kind}, despite the flags.")

@@ -18,8 +18,10 @@ from nlpbe_core.model import NON_METALS
 _MOST_TRIALS = 20_000
 # In degrees: the least angle at a linear carbon, and the least sum of those at a trigonal one.
 _LINEAR, _TRIGONAL = 150.0, 340.0
-# In Å: the longest bond of a carbon that has no other, and the longest triple bond and C=O.
-_TERMINAL, _TRIPLE, _CARBONYL = 1.25, 1.30, 1.32
+# In Å: the longest bond of a carbon that has no other, and the longest multiple bonds by order.
+_TERMINAL = 1.25
+_LONGEST = {("CC", 3): 1.3, ("CN", 3): 1.25, ("NN", 3): 1.2, ("CO", 3): 1.18, ("OO", 2): 1.26}
+_LONGEST_IF_UNCHARGED = {("CO", 2): 1.3, ("CN", 2): 1.42, ("NN", 2): 1.38}
 _REMEDY = (
     "Add the hydrogens, for example with `obabel -h`, or give an SDF file, whose bonds say how "
     "many there are."
@@ -133,15 +135,16 @@ def _has_lewis_structure(chem: Any, bonded: Any, charge: int) -> bool:
         atom.GetNumRadicalElectrons() or atom.GetTotalNumHs() for atom in atoms
     ):
         return False
-    if any(atom.GetFormalCharge() for atom in atoms):
-        return not any(atom.GetSymbol() == "O" and not atom.GetDegree() for atom in atoms)
-    # Without its two hydrogens a diol would pass for a quinone, but for its bonds' lengths.
+    if any(atom.GetSymbol() == "O" and not atom.GetDegree() for atom in atoms):
+        return False
+    # Without its two hydrogens a diol would pass for a quinone, but for its bonds' lengths. In an
+    # ion, the Lewis structure is only one of several.
+    is_charged = any(atom.GetFormalCharge() for atom in atoms)
+    longest = _LONGEST if is_charged else _LONGEST | _LONGEST_IF_UNCHARGED
     for bond in mol.GetBonds():
         ends = bond.GetBeginAtom(), bond.GetEndAtom()
         length = np.linalg.norm(np.subtract(*(positions[end.GetIdx()] for end in ends)))
-        elements, order = {end.GetSymbol() for end in ends}, bond.GetBondTypeAsDouble()
-        if order == 3 and elements <= {"C", "N"} and length > _TRIPLE:
-            return False
-        if order == 2 and elements <= {"C", "O"} and "O" in elements and length > _CARBONYL:
+        kind = "".join(sorted(end.GetSymbol() for end in ends)), bond.GetBondTypeAsDouble()
+        if length > longest.get(kind, np.inf) and (kind[0] != "OO" or len(atoms) == 2):
             return False
     return True

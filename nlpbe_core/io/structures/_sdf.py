@@ -22,7 +22,10 @@ _END = r"^M  END"
 # Old writers leave the version out.
 _BARE_COUNTS = re.compile(r"[ \d]{2}\d[ \d]{2}\d[ \d]*")
 _STAMP = re.compile(r".{20}[23]D.*|.*\d{10}[23]D.*", re.I)
-_V3000_ATOM = re.compile(r"(M  V30 +\d+ +)([A-Z]{2})(?= )")
+_V3000_ATOM = re.compile(r"(M  V30 +\d+ +)([A-Z]+)((?: +-?\d*\.?\d+(?:E[+-]?\d+)?){4}[\w =()+-]*)")
+_V3000_BOND = re.compile(r"M  V30(?: +\d+){4}[\w =()+-]*")
+_PROPERTY = re.compile(r"M  (?:CHG|RAD) *\d+(?: +\d+ +-?\d+)*|M  (?!CHG|RAD)[A-Z]{3}.*|[AGVS]  .*")
+_V3000_NUMBER = re.compile(r"(?:CHG|RAD)=(?!-?\d+(?: |$))")
 
 
 def _frames(path: FilePath) -> list[Frame]:
@@ -98,7 +101,7 @@ def _table(file: TextFile, lines: list[Line]) -> list[str]:
     """The connection table in the letter case that RDKit needs, checked where RDKit guesses."""
     texts = [line.text.upper() for line in lines]
     if "V3000" in texts[0]:
-        return [_V3000_ATOM.sub(lambda m: m[1] + m[2].capitalize(), text) for text in texts]
+        return _extended_table(file, lines)
     atoms, bonds = (
         file.integer(texts[0][at : at + 3].strip(), lines[0].number, "the count") for at in (0, 3)
     )
@@ -111,15 +114,32 @@ def _table(file: TextFile, lines: list[Line]) -> list[str]:
         elif 0 < index <= atoms + bonds:
             is_sound = bool(re.fullmatch(r"(?:[ \d]{2}\d){3}[ \d-]*", text))
         else:
-            is_charge = text.startswith(("M  CHG", "M  RAD"))
-            is_sound = (
-                not index or not re.match(r"[\s\d-]*[.\d]", text) or texts[index - 1][:1] in "AG"
-            )
-            is_sound &= not is_charge or bool(re.fullmatch(r"M  \w{3} *\d+(?: +\d+ +-?\d+)*", text))
+            is_label = index > 1 and texts[index - 1].startswith(("A  ", "G  "))
+            is_sound = not index or is_label or bool(_PROPERTY.fullmatch(text))
         if not is_sound:
             raise file.error(
                 f"the line {quoted(lines[index].text)} does not fit a table of {atoms} atoms and "
                 f"{bonds} bonds of real elements. Correct it, or write the file again.",
                 line,
             )
+    return texts
+
+
+def _extended_table(file: TextFile, lines: list[Line]) -> list[str]:
+    """The same for V3000."""
+    texts, block = list[str](), ""
+    for line, text in lines:
+        text, is_continued = text.upper(), bool(texts) and texts[-1].endswith("-")
+        block = "" if " END " in text else block
+        if block in ("ATOM", "BOND") and not is_continued:
+            match = (_V3000_ATOM if block == "ATOM" else _V3000_BOND).fullmatch(text)
+            if not match or _V3000_NUMBER.search(text):
+                raise file.error(
+                    f"the line {quoted(text)} is no {block.lower()} of a V3000 table. Correct it, "
+                    "or write the file again.",
+                    line,
+                )
+            text = match[1] + match[2].capitalize() + match[3] if block == "ATOM" else text
+        block = text.partition(" BEGIN ")[2] or block
+        texts.append(text)
     return texts

@@ -27,7 +27,7 @@ _AFTER_PAIR = re.compile(r"[#!].*|-?\d+\.\d.*|(?:[A-Z][a-z]?\d*)+[+-]*\d?")
 _LAST_PAIR = re.compile(r"[a-z)]\d*[\s,:]+([+-]?\d)[\s,]+([1-9])$", re.I | re.A)
 _HINT_AT_CHARGE = re.compile(
     r"(?<![a-z])(?:(?:mono|di|tri|poly|carb|carbo)?(?:an|cat)ion(?:ic)?|charge|chrg)(?![a-z])"
-    r"|[a-z\d)\]][+-]+\d?[)\]]?(?:$|[\s,;])|\(\d?[+-]\d?\)|^[+-]\d$",
+    r"|[a-z\d)\]][+-]+\d?[)\]]?(?:$|[\s,;])|\(\d?[+-]\d?\)(?!-)|^[+-]\d$",
     re.I,
 )
 _HINT_AT_SPIN = re.compile(r"\b(?:doublet|triplet|quartet|quintet|sextet|high.spin|mult)", re.I)

@@ -3,6 +3,7 @@
 import concurrent.futures as futures
 import csv
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -124,3 +125,53 @@ def test_absent_scheduler_and_absent_dask(ions, capsys, monkeypatch):
         assert "No Dask scheduler answers" in run(capsys, "scan", *ions, "--scheduler", address)[2]
         monkeypatch.setitem(sys.modules, "distributed", None)
         assert "dask[distributed]" in run(capsys, "scan", *ions, "--scheduler", address)[2]
+
+
+def dask_process(*arguments, without_nlpbe=False, **variables):
+    """Dask's command, perhaps where nlpbe cannot be imported."""
+    hide = "sys.modules['nlpbe_core'] = None; " * without_nlpbe
+    code = f"import sys; {hide}from dask.__main__ import main; main()"
+    inherited = {k: v for k, v in os.environ.items() if not k.endswith("_NUM_THREADS")}
+    command = [sys.executable, "-c", code, *arguments, "--host", "127.0.0.1", "--no-dashboard"]
+    return subprocess.Popen(command, env=inherited | variables, stderr=subprocess.DEVNULL)
+
+
+@pytest.fixture
+def bare_scheduler():
+    """One that lacks nlpbe, its address, and a list of processes to end with it."""
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        port = ours.getsockname()[1]
+    arguments = "scheduler", "--port", str(port), "--dashboard-address", "127.0.0.1:0"
+    processes = [dask_process(*arguments, without_nlpbe=True)]
+    yield f"tcp://127.0.0.1:{port}", processes
+    for process in reversed(processes):
+        process.terminate()
+        process.wait()
+
+
+def test_manuals_worker_uses_its_cores_and_only_workers_need_nlpbe(ions, bare_scheduler):
+    address, processes = bare_scheduler
+    page = (EXAMPLES.parent / "docs" / "scan.md").read_text(encoding="utf-8")
+    recipe = re.search(r"^(.*) dask worker ADDRESS (.*)$", page, re.M)
+    variables = dict(word.split("=") for word in recipe[1].split())
+    processes.append(dask_process("worker", address, *recipe[2].split(), **variables))
+    with Client(address, timeout=60) as client:
+        threads = client.submit(os.getenv, "OMP_NUM_THREADS").result()
+        assert int(threads) > 1
+        assert scan(ions[0], executor=client)[0].e_solvent < 0
+
+    command = [sys.executable, "-m", "nlpbe_core", "scan", *ions, *CURVE_FLAGS, "-q"]
+    with subprocess.Popen([*command, "--scheduler", address], stderr=subprocess.PIPE) as running:
+        wait_for_rows(1)
+        processes[0].kill()
+        errors = running.communicate(timeout=120)[1].decode()
+    assert (running.returncode, len(errors.splitlines())) == (1, 1), errors
+    assert "workers were lost" in errors
+
+
+def test_worker_that_lacks_nlpbe_is_said_at_once(ions, bare_scheduler):
+    address, processes = bare_scheduler
+    processes.append(dask_process("worker", address, "--no-nanny", without_nlpbe=True))
+    with Client(address, timeout=60) as client, pytest.raises(BackendError, match="cannot load"):
+        scan(ions, executor=client)

@@ -202,3 +202,22 @@ def test_lists_of_values():
     assert _values("solvent", [",".join(names)], str) == names
     with pytest.raises(InputError, match="files before the options"):
         _values("cb", ["0", "a.xyz"], float)
+
+
+@pytest.mark.parametrize("delimiter", [",", ";"])
+@pytest.mark.parametrize("place", [0, 3, 99])
+def test_what_a_user_added_to_the_table_is_kept(ions, monkeypatch, delimiter, place):
+    scan(ions[0], {"cb": [0.1, 1]}, output="scan.csv")
+    rows = list(csv.reader(Path("scan.csv").read_text().splitlines()))
+    for row, cell in zip(rows, ["Title", "-3.5", 'as "in" a, b'], strict=True):
+        row.insert(place, cell)
+    with open("scan.csv", "w", newline="") as stream:
+        stream.write("sep=;\n" * (delimiter == ";"))
+        csv.writer(stream, delimiter=delimiter).writerows([["My", "run"], [], *rows, ["checked"]])
+    computed = calls_to(monkeypatch, _scan_work, "compute")
+    scan(ions[0], {"cb": [0.1, 0.5, 1]}, output="scan.csv")
+    lines = Path("scan.csv").read_text().splitlines()
+    assert lines[0] == ("sep=;" if delimiter == ";" else "My,run")
+    title, header, *body, footer = csv.reader(lines[delimiter == ";" :], delimiter=delimiter)
+    assert (title, header, footer[0], len(computed)) == (["My", "run"], rows[0], "checked", 1)
+    assert [row[header.index("Title")] for row in body] == ["-3.5", "", 'as "in" a, b']
