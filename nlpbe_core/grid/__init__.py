@@ -3,6 +3,7 @@
 The names here are for nlpbe's other packages; docs/api.md lists the public ones.
 """
 
+from nlpbe_core.grid._axis import Axis
 from nlpbe_core.grid._central import first_derivative, with_central_laplacian
 from nlpbe_core.grid._coarse import coarsened
 from nlpbe_core.grid._grid import (
@@ -14,12 +15,14 @@ from nlpbe_core.grid._grid import (
     checked_layout,
     coarse_spacing_warning,
     following,
+    for_charges,
     near_wall_warning,
     padding_for,
     resolving_spacing,
     source_bounds,
     whole,
 )
+from nlpbe_core.grid._sharp import sharp_spacing
 from nlpbe_core.grid._spectral import AxisModes, Modes, SpectralInverse, axis_modes
 from nlpbe_core.grid._stencil import (
     Banded,
@@ -35,6 +38,7 @@ from nlpbe_core.grid._stencil import (
 
 __all__ = [
     "DEFAULT_MARGIN",
+    "Axis",
     "AxisModes",
     "Banded",
     "BlockDifferences",
@@ -56,10 +60,12 @@ __all__ = [
     "face_weights",
     "first_derivative",
     "following",
+    "for_charges",
     "near_wall_warning",
     "outer",
     "padding_for",
     "resolving_spacing",
+    "sharp_spacing",
     "source_bounds",
     "whole",
     "with_central_laplacian",

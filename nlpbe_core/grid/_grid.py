@@ -13,7 +13,8 @@ from nlpbe_core import _checks
 from nlpbe_core._arrays import Block, HostArray
 from nlpbe_core.errors import InputError, NLPBEWarning
 from nlpbe_core.grid._axis import STENCIL_REACH, Axis, Padding
-from nlpbe_core.model import DEFAULT_DELTA, Cavity
+from nlpbe_core.grid._sharp import SHARP_PADDING, sharp_reach, sharp_spacing
+from nlpbe_core.model import DEFAULT_DELTA, Cavity, MolecularSurface
 from nlpbe_core.units import BOHR
 
 BOUNDARIES = ("open", "dirichlet")
@@ -46,11 +47,15 @@ class Lattice(NamedTuple):
     Attributes:
         lowest_eps: the lowest permittivity that its padding serves.
         is_cube: whether it follows the middle of the spheres' bounding box, and not their centroid.
+        is_sharp: whether its padding suits only the stencil of a molecular surface.
+        for_charges: whether it was made for point charges, whose solve then judges the spacing.
     """
 
     lines: tuple[Axis, ...]
     lowest_eps: float
     is_cube: bool
+    is_sharp: bool = False
+    for_charges: bool = False
 
     @property
     def spacing(self) -> float:
@@ -68,7 +73,7 @@ class Grid:
     @classmethod
     def around(
         cls,
-        cavity: Cavity,
+        cavity: Cavity | MolecularSurface,
         *,
         spacing: float | None = None,
         margin: float = DEFAULT_MARGIN,
@@ -84,33 +89,42 @@ class Grid:
         lead out to a distant wall. The core moves with the centroid of the spheres.
 
         Args:
-            spacing: of the core; by default the widest that resolves the cavity.
+            spacing: of the core; by default the widest that resolves the cavity. Around a
+                `MolecularSurface` it follows the solute's size.
             margin: how far the core reaches beyond the ion-exclusion surface and `cover`.
             length, ngrids: the edge and the points a side of a cube centred on the spheres'
                 bounding box. One of the two is enough.
             boundary: "dirichlet" grounds the cube's walls, and is the default when a cube is
-                given. "open" makes the cube the core.
+                given. "open" makes the cube the core, and is all that a `MolecularSurface` takes.
             cover: (n, 3) further points that the core must hold, if no cube is given.
                 Solute charge outside the core is lost.
             eps: the lowest permittivity that the grid will be used with. A high one allows fewer
                 cells outside the core.
         """
+        is_sharp = isinstance(cavity, MolecularSurface)
+        boundary = "open" if is_sharp and boundary is None else boundary
         spacing, length, ngrids, boundary = checked_layout(spacing, length, ngrids, boundary)
         margin = _checks.number("margin", margin, at_least=0, unit="Å") / BOHR
-        step = resolving_spacing(cavity) if spacing is None else spacing / BOHR
+        if isinstance(cavity, MolecularSurface):
+            _check_open(boundary)
+            step = sharp_spacing(cavity) if spacing is None else spacing / BOHR
+        else:
+            step = resolving_spacing(cavity) if spacing is None else spacing / BOHR
         is_cube = bool(length or ngrids) or boundary != "open"
         if not is_cube:
             corners, counts = _snug_core(cavity, step, margin, cover)
         else:
             corners, counts, step = _cube(cavity, step, length, ngrids)
         lowest_eps, padding = padding_for(eps) if boundary == "open" else (1.0, _GROUNDED_WALL)
-        if step > _COARSE_SPACING and lowest_eps == _PADDINGS[0][0]:
+        if is_sharp:
+            lowest_eps, padding = 1.0, SHARP_PADDING
+        elif step > _COARSE_SPACING and lowest_eps == _PADDINGS[0][0]:
             padding = _SHORT_PADDING
         lines = [
             Axis.build(float(corner), step, count, padding)
             for corner, count in zip(corners, counts, strict=True)
         ]
-        return cls(Lattice(tuple(lines), lowest_eps, is_cube), boundary)
+        return cls(Lattice(tuple(lines), lowest_eps, is_cube, is_sharp), boundary)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -186,13 +200,17 @@ def resolving_spacing(cavity: Cavity) -> float:
     return float(for_default_edge) * min(cavity.delta_bohr * BOHR / DEFAULT_DELTA, 1.0) / BOHR
 
 
-def check_fit(grid: Grid, cavity: Cavity) -> None:
+def check_fit(grid: Grid, cavity: Cavity | MolecularSurface) -> None:
     """Refuse a grid that does not hold the cavity, and warn of one too coarse for it."""
     step = grid.inner.spacing
+    if isinstance(cavity, MolecularSurface):
+        _check_open(grid.boundary)
+    elif grid.inner.is_sharp:
+        raise InputError("This grid was made for a MolecularSurface. Make one around the Cavity.")
     if not _holds(grid, cavity):
         # Beside a grounded wall the stencil's reach is lost to the solute as well.
         lost = STENCIL_REACH * step if grid.boundary == "dirichlet" else 0.0
-        reach = np.maximum(_outer_radii(cavity), _ATOM_CLEARANCE + lost)
+        reach = np.maximum(_outer_radii(cavity, step), _ATOM_CLEARANCE + lost)
         length = math.ceil(2 * _half_edge(cavity, reach) * BOHR + 0.01)
         raise InputError(
             f"The box cuts the cavity, or leaves too few points between an atom and a wall. "
@@ -203,8 +221,15 @@ def check_fit(grid: Grid, cavity: Cavity) -> None:
         warnings.warn(doubt, NLPBEWarning, stacklevel=3)
 
 
-def coarse_spacing_warning(grid: Grid, cavity: Cavity) -> str | None:
-    """What to tell the user if the grid is far from resolving the cavity."""
+def for_charges(grid: Grid) -> Grid:
+    """The same grid, marked as one whose spacing the solve for point charges will judge."""
+    return replace(grid, inner=grid.inner._replace(for_charges=True))
+
+
+def coarse_spacing_warning(grid: Grid, cavity: Cavity | MolecularSurface) -> str | None:
+    """What to tell the user if the grid is far from resolving the cavity, for any solute."""
+    if grid.inner.for_charges or isinstance(cavity, MolecularSurface):
+        return None
     step, needed = grid.inner.spacing, resolving_spacing(cavity)
     if step <= 1.7 * needed:
         return None
@@ -278,8 +303,21 @@ def source_bounds(grid: Grid) -> HostArray:
     return np.array([line.nodes[line.source][[0, -1]] for line in grid.inner.lines]).T
 
 
-def _holds(grid: Grid, cavity: Cavity) -> bool:
-    centres, outer = cavity.centres_bohr, _outer_radii(cavity)[:, None]
+def _check_open(boundary: str) -> None:
+    if boundary != "open":
+        raise InputError(
+            "The molecular surface is solved in open space only. Leave boundary out, or set it "
+            "to 'open'; a cube of length and ngrids is then the grid's core."
+        )
+
+
+def _holds(grid: Grid, cavity: Cavity | MolecularSurface) -> bool:
+    centres, outer = cavity.centres_bohr, _outer_radii(cavity, grid.inner.spacing)[:, None]
+    if isinstance(cavity, MolecularSurface):
+        # Every line that crosses the surface must be one of the core's.
+        cores = [line.nodes[line.widths == line.spacing][[0, -1]] for line in grid.inner.lines]
+        low, high = np.transpose(cores)
+        return bool(np.all(centres - outer >= low) and np.all(centres + outer <= high))
     even = [line.nodes[line.widths < 1.5 * line.spacing] for line in grid.inner.lines]
     low, high = source_bounds(grid)
     return bool(
@@ -290,25 +328,31 @@ def _holds(grid: Grid, cavity: Cavity) -> bool:
     )
 
 
-def _outer_radii(cavity: Cavity) -> HostArray:
+def _outer_radii(cavity: Cavity | MolecularSurface, step: float) -> HostArray:
     """Where the cavity's edge has all but ended."""
+    if isinstance(cavity, MolecularSurface):
+        return cavity.radii_bohr + step / 2
     return cavity.radii_bohr + 2 * cavity.delta_bohr
 
 
-def _middle(cavity: Cavity) -> HostArray:
+def _middle(cavity: Cavity | MolecularSurface) -> HostArray:
     return (cavity.centres_bohr.min(axis=0) + cavity.centres_bohr.max(axis=0)) / 2
 
 
-def _half_edge(cavity: Cavity, reach: HostArray) -> float:
+def _half_edge(cavity: Cavity | MolecularSurface, reach: HostArray) -> float:
     return float((np.abs(cavity.centres_bohr - _middle(cavity)) + reach[:, None]).max())
 
 
 def _snug_core(
-    cavity: Cavity, step: float, margin: float, cover: Any
+    cavity: Cavity | MolecularSurface, step: float, margin: float, cover: Any
 ) -> tuple[HostArray, list[int]]:
     """The low corner and point counts of the smallest core on the lattice through the centroid."""
     centres = cavity.centres_bohr
-    reach = np.maximum(cavity.radii_bohr + cavity.stern_bohr + margin, _outer_radii(cavity))
+    if isinstance(cavity, MolecularSurface):
+        reach = np.maximum(sharp_reach(cavity, margin), cavity.radii_bohr + step)
+    else:
+        ions = cavity.radii_bohr + cavity.stern_bohr + margin
+        reach = np.maximum(ions, _outer_radii(cavity, step))
     points = np.vstack([centres - reach[:, None], centres + reach[:, None]])
     if cover is not None:
         extra = _checks.positions("cover", cover) / BOHR
@@ -321,7 +365,7 @@ def _snug_core(
 
 
 def _cube(
-    cavity: Cavity, step: float, length: float | None, ngrids: int | None
+    cavity: Cavity | MolecularSurface, step: float, length: float | None, ngrids: int | None
 ) -> tuple[HostArray, list[int], float]:
     """The low corner, point counts and spacing of a cube centred on the bounding box."""
     if length is not None:

@@ -40,11 +40,13 @@ from nlpbe_core.model.calibrated import (
     parameters_named,
     water_permittivity,
 )
+from nlpbe_core.model.molecular import DEFAULT_ION_GAP, MolecularSurface, survey
 
 __all__ = [
     "ATOMIC_NUMBERS",
     "BONDI_RADII",
     "DEFAULT_DELTA",
+    "DEFAULT_ION_GAP",
     "DEFAULT_ION_RADIUS",
     "DEFAULT_STERN",
     "DEFAULT_TEMPERATURE",
@@ -65,6 +67,7 @@ __all__ = [
     "Ion",
     "IonEffect",
     "IonModel",
+    "MolecularSurface",
     "NamedIon",
     "Parameters",
     "SpherePoints",
@@ -81,6 +84,7 @@ __all__ = [
     "parameters_named",
     "solvent_share",
     "solvent_spheres",
+    "survey",
     "taper",
     "water_permittivity",
 ]

@@ -7,9 +7,13 @@ from nlpbe_core.solvers._cg import Operator, Preconditioned, conjugate_gradients
 from nlpbe_core.solvers._defect import defect_correction
 from nlpbe_core.solvers._newton import newton
 from nlpbe_core.solvers._vcycle import Level, v_cycle
+from nlpbe_core.solvers.network import Coarsening, Multigrid, Network
 
 __all__ = [
+    "Coarsening",
     "Level",
+    "Multigrid",
+    "Network",
     "Operator",
     "Preconditioned",
     "conjugate_gradients",

@@ -1,0 +1,109 @@
+"""The molecular surface on a grid.
+
+Between two nodes a distance d apart, whose cells share the area A, the flux of the displacement is
+link times the fall of the potential. Along a line it is 1 / eps that adds up, so with the share t
+of the line in the solute,
+
+    link = (A / 4 pi d) / (t / eps_solute + (1 - t) / eps)
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from nlpbe_core._arrays import Array, ArraySpace, HostArray
+from nlpbe_core.errors import InputError
+from nlpbe_core.grid import Axis, AxisModes, Grid, Modes, whole
+from nlpbe_core.model import MolecularSurface, survey
+from nlpbe_core.solvers import Coarsening, Network
+
+
+class SampledSurface:
+    """All that does not depend on the permittivities, the ions or the charges. Fields are flat."""
+
+    def __init__(self, space: ArraySpace, grid: Grid, surface: MolecularSurface) -> None:
+        self.space, self.grid, self.surface = space, grid, surface
+        self.size = math.prod(grid.shape)
+        self.is_inside, access, self.crossings = survey(surface, grid.axes, grid.inner.spacing)
+        if not len(self.crossings.shares):
+            raise InputError(
+                f"At a spacing of {grid.spacing_angstrom:.3g} Å no point of the grid lies in the "
+                "solute. Lower spacing, and check the radii."
+            )
+        self.access = space.upload(access.ravel())
+        self.volumes = self._outer([line.widths for line in grid.inner.lines])
+        self.coarsening = Coarsening(space, [line.widths for line in grid.inner.lines])
+        # A / 4 pi d in the core, where all crossings are.
+        self.vacuum_link = grid.inner.spacing / (4 * math.pi)
+
+    def crossing_links(self, eps_solute: float, eps: float) -> HostArray:
+        """Those of the lines that cross the surface."""
+        shares = self.crossings.shares
+        return self.vacuum_link / (shares / eps_solute + (1 - shares) / eps)
+
+    def network(self, eps_solute: float, eps: float) -> Network:
+        """All links, and those to the grounded wall."""
+        lines, crossings, links, ground = self.grid.inner.lines, self.crossings, [], 0.0
+        across = self.crossing_links(eps_solute, eps) / self.vacuum_link
+        for axis, line in enumerate(lines):
+            permittivity = np.where(self.is_inside.ravel(), eps_solute, eps)
+            along = crossings.axes == axis
+            permittivity[np.minimum(crossings.inner, crossings.outer)[along]] = across[along]
+            factors = [each.widths for each in lines]
+            factors[axis], to_wall = (part / (4 * math.pi) for part in _conductances(line))
+            links.append(self._outer(factors) * self.space.upload(permittivity))
+            factors[axis] = eps * to_wall
+            ground += self._outer(factors)
+        return Network(self.space, self.grid.shape, links, ground)
+
+    def vacuum_potential(self, charge: Array) -> Array:
+        """That of charges on the nodes, by fast diagonalisation."""
+        xp, modes = self.space.xp, self._modes
+        green = 4 * math.pi / modes.squared_wave_numbers()
+        return xp.reshape(modes.filter(xp.reshape(charge, self.grid.shape), green), (-1,))
+
+    def falls(self, field: Array) -> HostArray:
+        """Its value at each crossing's inner node, less that at the outer."""
+        return self.values_at(field, self.crossings.inner) - self.values_at(
+            field, self.crossings.outer
+        )
+
+    def outflow(self, fluxes: HostArray) -> Array:
+        """What each node loses by outward `fluxes` at the crossings: the transpose of `falls`."""
+        nodes = np.concatenate([self.crossings.inner, self.crossings.outer])
+        return self.on_nodes(nodes, np.concatenate([fluxes, -fluxes]))
+
+    def values_at(self, field: Array, nodes: np.ndarray) -> HostArray:
+        """A field's values on some nodes."""
+        space = self.space
+        taken = space.xp.take(field, space.upload(nodes.ravel(), space.xp.int64), axis=0)
+        return space.to_host(taken).reshape(nodes.shape)
+
+    def on_nodes(self, nodes: np.ndarray, values: HostArray) -> Array:
+        """The field that sums `values` on their nodes: the transpose of `values_at`."""
+        return self.space.upload(np.bincount(nodes.ravel(), values.ravel(), self.size))
+
+    @functools.cached_property
+    def _modes(self) -> Modes:
+        axes = list(map(_axis_modes, self.grid.inner.lines))
+        return Modes(self.space, axes, whole(self.grid), self.space.xp.float64)
+
+    def _outer(self, factors: list[HostArray]) -> Array:
+        x, y, z = map(self.space.upload, factors)
+        return self.space.xp.reshape(x[:, None, None] * (y[:, None] * z), (-1,))
+
+
+def _conductances(line: Axis) -> tuple[HostArray, HostArray]:
+    """1 / d from each node to the next, and to a wall."""
+    to_wall = np.zeros(len(line.nodes))
+    to_wall[[0, -1]] = 1 / line.face_widths[[0, -1]]
+    return np.append(1 / line.face_widths[1:-1], 0.0), to_wall
+
+
+def _axis_modes(line: Axis) -> AxisModes:
+    inverse, scale = 1 / line.face_widths, line.widths**-0.5
+    band = np.diag(inverse[1:-1], 1)
+    stiffness = np.diag(inverse[1:] + inverse[:-1]) - band - band.T
+    values, vectors = np.linalg.eigh(scale[:, None] * stiffness * scale)
+    return AxisModes(values, scale[:, None] * vectors)

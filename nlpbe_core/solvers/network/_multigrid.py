@@ -1,0 +1,143 @@
+"""Multigrid for a network, by joining cells in pairs along each axis.
+
+A coarse link is the sum of the fine ones across its face, so a jump of any size in the conductances
+is inherited, and every level has seven points. That sum is too stiff by the ratio of the distances
+between the cells' middles, and is divided by it.
+
+Only cells about as narrow as the narrowest are joined. A long, flat cell of a stretched grid thus
+coarsens along its strong links alone, which are those along which a pointwise smoother smooths.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nlpbe_core._arrays import Array, ArraySpace, HostArray
+from nlpbe_core.grid import along
+from nlpbe_core.solvers.network._network import Network
+
+_DAMPING = 0.85
+# In widths of the narrowest cell.
+_WIDEST_PAIR = 3.0
+_COARSEST = 220
+# Jacobi sweeps before and after, on the finest level and on the others, where they are cheap.
+_SWEEPS = (1, 2)
+
+
+class _Step(NamedTuple):
+    """For each axis, the matrices that sum cells, spread them, and pick the links between pairs."""
+
+    sums: list[Array]
+    spreads: list[Array]
+    picks: list[Array]
+
+
+class Coarsening:
+    """The levels for cells of the given `widths` along x, y and z, in single precision."""
+
+    def __init__(self, space: ArraySpace, widths: Sequence[HostArray]) -> None:
+        self.space, self.steps = space, []
+        limit = _WIDEST_PAIR * min(each.min() for each in widths)
+        while math.prod(map(len, widths)) > _COARSEST:
+            sums = [_pairs(each, limit) for each in widths]
+            limit *= 2
+            if all(len(matrix) == len(matrix.T) for matrix in sums):
+                continue
+            picks = [_picks(matrix, each) for matrix, each in zip(sums, widths, strict=True)]
+            widths = [matrix @ each for matrix, each in zip(sums, widths, strict=True)]
+            groups = sums, [matrix.T for matrix in sums], picks
+            uploaded = ([space.upload(m, space.xp.float32) for m in group] for group in groups)
+            self.steps.append(_Step(*uploaded))
+
+    def transfer(self, matrices: Sequence[Array], field: Array) -> Array:
+        """A flat field, with one of the `matrices` applied along each axis."""
+        xp = self.space.xp
+        field = xp.reshape(field, tuple(matrix.shape[1] for matrix in matrices))
+        # The last axis is the slowest to work on, and so gets the smallest array.
+        shrinks = matrices[0].shape[0] < matrices[0].shape[1]
+        for axis in (0, 1, 2) if shrinks else (2, 1, 0):
+            field = along(xp, matrices[axis], field, axis)
+        return xp.reshape(field, (-1,))
+
+    def networks(self, finest: Network) -> list[Network]:
+        """The network on every level."""
+        levels = [finest]
+        for sums, _, picks in self.steps:
+            links = [
+                self.transfer([*sums[:axis], picks[axis], *sums[axis + 1 :]], link)
+                for axis, link in enumerate(levels[-1].links)
+            ]
+            shape = tuple(matrix.shape[0] for matrix in sums)
+            levels.append(Network(self.space, shape, links, self.transfer(sums, levels[-1].ground)))
+        return levels
+
+
+class Multigrid:
+    """A symmetric, positive approximation to the inverse of `levels[0]` with more `ground`."""
+
+    def __init__(
+        self, coarsening: Coarsening, levels: Sequence[Network], ground: Array | None
+    ) -> None:
+        self._coarsening, self._levels = coarsening, list(levels)
+        if ground is not None:
+            self._levels = [levels[0].grounded(ground)]
+            for step, level in zip(coarsening.steps, levels[1:], strict=True):
+                ground = coarsening.transfer(step.sums, ground)
+                self._levels.append(level.grounded(ground))
+        self.network = self._levels[0]
+        self._smoothers = [_DAMPING / level.diagonal() for level in self._levels[:-1]]
+        self._coarsest = _inverse(self._levels[-1])
+
+    def __call__(self, rhs: Array, depth: int = 0) -> Array:
+        if depth == len(self._smoothers):
+            return self._coarsest @ rhs
+        network, smoother = self._levels[depth], self._smoothers[depth]
+        step, transfer = self._coarsening.steps[depth], self._coarsening.transfer
+
+        def defect(x: Array) -> Array:
+            excess = network(x)
+            excess -= rhs
+            return excess
+
+        def smoothed(x: Array, sweeps: int) -> Array:
+            for _ in range(sweeps):
+                change = defect(x)
+                change *= smoother
+                x -= change
+            return x
+
+        sweeps = _SWEEPS[bool(depth)]
+        x = smoothed(smoother * rhs, sweeps - 1)
+        x -= transfer(step.spreads, self(transfer(step.sums, defect(x)), depth + 1))
+        return smoothed(x, sweeps)
+
+
+def _pairs(widths: HostArray, limit: float) -> HostArray:
+    """The matrix that sums neighbours whose joint width is within the limit."""
+    groups: list[int] = []
+    while (cell := len(groups)) < len(widths):
+        is_pair = cell + 1 < len(widths) and widths[cell] + widths[cell + 1] <= limit
+        groups += [groups[-1] + 1 if groups else 0] * (1 + int(is_pair))
+    return np.equal.outer(np.arange(groups[-1] + 1), groups).astype(float)
+
+
+def _picks(sums: HostArray, widths: HostArray) -> HostArray:
+    last, joined = np.cumsum(sums.sum(axis=1)).astype(int)[:-1] - 1, sums @ widths
+    matrix = np.zeros(sums.shape)
+    ratios = (widths[last] + widths[last + 1]) / (joined[:-1] + joined[1:])
+    matrix[np.arange(len(last)), last] = ratios
+    return matrix
+
+
+def _inverse(network: Network) -> Array:
+    """As a dense matrix, found in double precision."""
+    space, xp = network.space, network.space.xp
+    network, size = network.astype(xp.float64), math.prod(network.shape)
+    unit = xp.eye(size, dtype=xp.float64, device=space.device)
+    matrix = unit * network.diagonal()
+    for stride, link in zip(network.strides, network.links, strict=True):
+        band = xp.eye(size, k=stride, dtype=xp.float64, device=space.device) * link[:, None]
+        matrix -= band + band.mT
+    return xp.astype(xp.linalg.inv(matrix), xp.float32)
