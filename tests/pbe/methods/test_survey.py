@@ -108,13 +108,19 @@ def test_polarisability_is_the_dipoles_derivative(kind):
     expected = (dipole_in(1e-3, mf) - dipole_in(-1e-3, mf)) / 2e-3
     assert expected == pytest.approx(4.455, abs=1e-3)
     assert response.polarizability()[2, 2] == pytest.approx(expected, abs=1e-3)
-    if kind == "UHF":
-        return
-    assert response.polarizability_with_freq(0)[2, 2] == pytest.approx(expected, abs=1e-3)
-    # At a frequency only the solvent's electrons follow.
-    assert 4.1 < response.polarizability_with_freq(1e-3)[2, 2] < 4.3
     curvature = (dipole_in(4e-3, mf) + dipole_in(-4e-3, mf) - 2 * dipole_in(0, mf)) / 4e-3**2
     assert response.hyper_polarizability()[2, 2, 2] == pytest.approx(curvature, rel=5e-3)
+
+
+def test_at_a_frequency_only_the_solvents_electrons_follow():
+    from pyscf.prop.polarizability.rhf import Polarizability
+
+    mol = molecule("H 0 0 0; H 0 0 0.8", "sto-3g")
+    whole, fast = (Polarizability(solvate(mol.RHF(), eps=eps, probe=0.7)) for eps in (78.0, 1.78))
+    static, optical = (each.polarizability()[2, 2] for each in (whole, fast))
+    assert static > 1.01 * optical
+    assert whole.polarizability_with_freq(0)[2, 2] == pytest.approx(static, rel=1e-3)
+    assert whole.polarizability_with_freq(1e-3)[2, 2] == pytest.approx(optical, rel=1e-3)
 
 
 def test_properties_need_the_solvents_orbitals_and_no_magnetic_field():
