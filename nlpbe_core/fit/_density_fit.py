@@ -75,13 +75,13 @@ class DensityFit:
         return np.sum([part.expand(weights[:, span]) for span, part in self._parts], axis=0)
 
     def gradient(
-        self, density: HostArray, coefficients: HostArray, derivatives: HostArray
+        self, density: HostArray, coefficients: HostArray, derivatives: HostArray, threshold: float
     ) -> HostArray:
         """The (atoms, 3) derivative of `derivatives . c` through the integrals of the fit."""
         weights, auxmol = self.solve_metric(derivatives[None])[0], self.auxmol
         same_kind, spherical = like_orbitals(self._mol, auxmol)
         merged, amounts = folded(same_kind, spherical @ weights)
-        gradient = DirectThreeCentre(self._mol, merged).gradient(density, amounts)
+        gradient = DirectThreeCentre(self._mol, merged).gradient(density, amounts, threshold)
         both, offsets = np.column_stack([coefficients, weights]), auxmol.ao_loc_nr()
         # Two-centre integrals are cheap but many, so they come an atom at a time.
         for atom, shells in atom_runs(auxmol):
@@ -91,6 +91,12 @@ class DensityFit:
             )
             gradient[atom] += np.einsum("xpk,pk->x", slopes @ both, both[rows, ::-1])
         return gradient
+
+    def transpose_slopes(self, derivatives: HostArray) -> HostArray:
+        """The (3, nao, nao) derivative of one `transpose` by the centre of the first orbital."""
+        same_kind, spherical = like_orbitals(self._mol, self.auxmol)
+        merged, amounts = folded(same_kind, spherical @ self.solve_metric(derivatives[None])[0])
+        return DirectThreeCentre(self._mol, merged).slopes(amounts)
 
     def solve_metric(self, rows: HostArray) -> HostArray:
         """(P|Q)^-1 applied to each row."""

@@ -11,8 +11,6 @@ from nlpbe_core._arrays import HostArray
 from nlpbe_core.fit._functions import atom_runs, function_atoms
 
 _THRESHOLD = 1e-13
-# Forces need fewer digits than energy differences do; vitamin C loses 1.5e-6 hartree/bohr.
-_GRADIENT_THRESHOLD = 1e-8
 
 
 class DirectThreeCentre:
@@ -47,8 +45,8 @@ class DirectThreeCentre:
         shells = slice(0, self._auxmol.nbas)
         return self._contract("int3c2e", "ijkl,lk->ij", coefficients[:, None], shells, screen, 1)
 
-    def gradient(self, density: HostArray, coefficients: HostArray) -> HostArray:
-        """The (atoms, 3) derivative of sum D_ij (ij|P) c_P.
+    def gradient(self, density: HostArray, coefficients: HostArray, threshold: float) -> HostArray:
+        """The (atoms, 3) derivative of sum D_ij (ij|P) c_P, without terms below `threshold`.
 
         Moving all three functions changes nothing, so only relative motion counts. Where the two
         orbitals are on different atoms, the first is differentiated, and the second gives the same
@@ -72,7 +70,7 @@ class DirectThreeCentre:
             for integral, pairs, amounts in kinds:
                 # An orbital on the fitting functions' own atom does not move relative to them.
                 moving = pairs * (atoms != atom)[:, None]
-                screen = self._screen(integral, "pass2", moving, _GRADIENT_THRESHOLD)
+                screen = self._screen(integral, "pass2", moving, threshold)
                 screen.dm_cond = self._largest_by_shell(coefficients[None])
                 slopes = self._contract(
                     integral, "ijkl,lk->ij", weights[None, None], shells, screen
@@ -81,6 +79,15 @@ class DirectThreeCentre:
                 np.subtract.at(gradient, orbital_atoms, rows)
                 gradient[atom] += rows.sum(axis=0)
         return gradient
+
+    def slopes(self, coefficients: HostArray) -> HostArray:
+        """The (3, nao, nao) derivative of sum_P (ij|P) c_P by the centre of the orbital i."""
+        screen = self._screen("int3c2e_ip1", "pass2", self._pair_bounds, _THRESHOLD)
+        screen.dm_cond = self._largest_by_shell(coefficients[None])
+        shells = slice(0, self._auxmol.nbas)
+        return -self._contract(
+            "int3c2e_ip1", "ijkl,lk->ij", coefficients[None, None], shells, screen
+        )[0]
 
     def _screen(
         self, integral: str, stage: str, pairs: HostArray, threshold: float, by_density: Any = None

@@ -63,12 +63,18 @@ class FittedPotential:
         """For each set of charges on the grid, the matrix of an electron's energy in its field."""
         return self._fit.transpose(np.array([self._shells.transpose(q) for q in grid_charges]))
 
-    def gradient(self, density: HostArray, grid_charges: Array) -> HostArray:
+    def fock_slopes(self, grid_charges: Array) -> HostArray:
+        """The (3, nao, nao) derivative of one such matrix by the centre of the first orbital."""
+        return self._fit.transpose_slopes(self._shells.transpose(grid_charges))
+
+    def gradient(self, density: HostArray, grid_charges: Array, threshold: float) -> HostArray:
         """The (atoms, 3) derivative of the solute's energy in the field of fixed charges."""
         coefficients = self._fit.of_density(density)
         by_coefficients = self._shells.transpose(grid_charges)
         moving_functions = self._shells.centre_gradient(coefficients, grid_charges)
-        return moving_functions + self._fit.gradient(density, coefficients, by_coefficients)
+        return moving_functions + self._fit.gradient(
+            density, coefficients, by_coefficients, threshold
+        )
 
 
 def _shells(auxmol: Any) -> Iterator[Shell]:

@@ -11,6 +11,9 @@ from nlpbe_core.units import BOHR, HARTREE_PER_BOHR2_PER_DYN_CM
 
 # The forces' error is the root of the residual, where the energy's is the residual itself.
 _TOLERANCE = 1e-16
+# Integrals below this are left out. Forces need fewer digits than energy differences do; vitamin C
+# loses 1.5e-6 hartree/bohr.
+_THRESHOLD, _SMOOTH_THRESHOLD = 1e-8, 1e-11
 
 
 def check_differentiable(potential: str) -> None:
@@ -22,11 +25,18 @@ def check_differentiable(potential: str) -> None:
         )
 
 
-def solvent_gradient(setup: Setup, solution: Solution, density: HostArray) -> HostArray:
-    """The (atoms, 3) gradient in hartree/bohr, for the `solution` of that density."""
+def solvent_gradient(
+    setup: Setup, solution: Solution, density: HostArray, *, is_tight: bool = False
+) -> HostArray:
+    """The (atoms, 3) gradient in hartree/bohr, for the `solution` of that density.
+
+    If that `is_tight`, it is taken as it is, and the gradient is made smooth enough to difference.
+    """
     medium, spheres = setup.medium, setup.solute.real_atoms
-    derivatives = medium.inner.derivatives(solution.inner.solved, _TOLERANCE)
-    gradient = setup.differentiable_potential().gradient(density, derivatives.by_potential())
+    derivatives = medium.inner.derivatives(solution.inner.solved, None if is_tight else _TOLERANCE)
+    threshold = _SMOOTH_THRESHOLD if is_tight else _THRESHOLD
+    potential = setup.differentiable_potential()
+    gradient = potential.gradient(density, derivatives.by_potential(), threshold)
     by_spheres = derivatives.by_spheres()
     gradient[spheres] += by_spheres[:, :3]
     if setup.atoms:

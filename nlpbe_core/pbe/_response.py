@@ -9,8 +9,9 @@ from nlpbe_core._arrays import HostArray
 from nlpbe_core.errors import InputError
 from nlpbe_core.fit import FittedPotential, real_matrices
 from nlpbe_core.grid import coarsened, resolving_spacing
-from nlpbe_core.medium import Derivatives, WeakResponse
+from nlpbe_core.medium import DEFAULT_MAX_STEPS, Derivatives, Limits, Medium, WeakResponse
 from nlpbe_core.model import Electrolyte
+from nlpbe_core.pbe._setup import Setup
 from nlpbe_core.pbe._state import SolventState
 from nlpbe_core.pbe._threads import one_blas_thread
 
@@ -28,8 +29,7 @@ class Coarseness(NamedTuple):
 # These give the energy of a response to 1 part in 100, and to 1 in 1,000, up to that permittivity.
 ROUGH, FAIR = Coarseness(2.8, 2e-3), Coarseness(1.7, 2e-4)
 _WEAK_EPS = 3.0
-# With any of these, the user has chosen the grid or the accuracy.
-_CHOICES = ("spacing", "length", "ngrids", "boundary", "solver_tol")
+_RELAXATION_FACTOR = 1.65
 
 
 def fock_response(state: SolventState, dms: Any, in_equilibrium: bool) -> Any:
@@ -58,16 +58,45 @@ def coarse_response(state: SolventState, coarseness: Coarseness) -> Response:
     return lambda dms: _for_any_shape(respond, dms, setup.solute.mol.nao_nr())
 
 
+def relaxation_response(state: SolventState) -> Response:
+    """The whole solvent's response about the last density, to a few parts in 100."""
+    setup = state.setup()
+    if not _has_automatic_grid(setup):
+        return lambda dms: fock_response(state, dms, in_equilibrium=True)
+    fine = setup.medium
+    grid = coarsened(fine.grid, _RELAXATION_FACTOR * resolving_spacing(fine.cavity))
+    medium = Medium(
+        fine.cavity, fine.electrolyte, eps=fine.eps, grid=grid, backend=setup.settings.backend
+    )
+    potential, solved = FittedPotential(setup.solute, setup.fit, fine, grid), None
+    if fine.electrolyte.ions:
+        assert state.solved_for is not None
+        phi_sol = potential.of_solute(state.solved_for.density).smoothed
+        solved = medium.inner.solve(phi_sol, None, Limits(1e-8, DEFAULT_MAX_STEPS))
+    derivatives = medium.inner.derivatives(solved)
+
+    def respond(stack: HostArray) -> HostArray:
+        with one_blas_thread():
+            return potential.fock(derivatives.respond(potential.of_changes(stack)))
+
+    return respond
+
+
 def allows_coarse_response(state: SolventState) -> bool:
     """Whether the solvent is a weak dielectric, on a grid that the user has left to us."""
     setup = state.setup()
-    settings = setup.settings
     return (
-        settings.eps <= _WEAK_EPS
+        setup.settings.eps <= _WEAK_EPS
         and not setup.medium.electrolyte.ions
-        and settings.potential == "df"
-        and all(getattr(settings, name) is None for name in _CHOICES)
+        and setup.settings.solver_tol is None
+        and _has_automatic_grid(setup)
     )
+
+
+def _has_automatic_grid(setup: Setup) -> bool:
+    settings = setup.settings
+    layout = settings.spacing, settings.length, settings.ngrids, settings.boundary
+    return settings.potential == "df" and not any(layout)
 
 
 def _for_any_shape(respond: Callable[[HostArray], HostArray], dms: Any, nao: int) -> Any:

@@ -88,7 +88,9 @@ class Atoms:
         from autograd import grad
 
         def energy(positions: Any) -> Any:
-            terms = self._terms_at(positions)
+            # A smooth count that is zero on every atom has no slope, and need not be traced back.
+            traced = self._terms_at(positions)
+            terms = {name: traced[name] if at.any() else at for name, at in self.terms.items()}
             radii, tensions = self._radii(terms, anp), self._tensions(terms, brine)
             return anp.sum(by_radii * radii + by_tensions * tensions) + self._offset(terms)
 

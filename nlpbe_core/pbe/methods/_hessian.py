@@ -1,7 +1,8 @@
-"""The Hessian of a solvated SCF, by central differences of analytic gradients.
+"""The Hessian of a solvated SCF: from the coupled-perturbed equations, or by differences.
 
-Solvent and ions relax fully at each displaced geometry. The grid keeps its size and only follows
-its anchor, so no row of points comes or goes between two gradients.
+Central differences of analytic gradients serve every method. Solvent and ions relax fully at each
+displaced geometry. The grid keeps its size and only follows its anchor, so no row of points comes
+or goes between two gradients.
 """
 
 import copy
@@ -13,13 +14,18 @@ from pyscf.lib import logger
 
 from nlpbe_core import _checks
 from nlpbe_core._arrays import HostArray
-from nlpbe_core.errors import ConvergenceError
+from nlpbe_core.errors import ConvergenceError, UnsupportedError
 from nlpbe_core.pbe._setup import NEARBY
 from nlpbe_core.pbe._upkeep import Attach, catch_up, solvent_at
 from nlpbe_core.pbe.methods._gradients import check_has_forces
+from nlpbe_core.pbe.methods._hessian_coupled import coupled_hessian, obstacle
 
 # An error in the orbitals enters a gradient at first order, and is then divided by the step.
 _ORBITAL_GRADIENT_TOLERANCE = 3e-7
+# In the coupled equations it is not divided.
+_COUPLED_GRADIENT_TOLERANCE = 1e-5
+_ADVICE = "Raise max_cycle, or check that the state is stable and not degenerate."
+_METHODS = ("coupled", "differences")
 # What an SCF object shares with its copies and changes when the geometry does.
 _GEOMETRY_CACHES = ("with_df", "grids", "nlcgrids", "with_x2c", "second_grids")
 
@@ -28,30 +34,62 @@ class Hessian(lib.StreamObject):
     """`kernel()` returns the (atoms, atoms, 3, 3) Hessian in hartree/bohr^2, as PySCF's do.
 
     Attributes:
-        step: the displacement, in bohr.
+        method: "coupled" or "differences"; by default the first, where it applies.
+        step: the displacement of the differences, in bohr.
         atmlst: the atoms to include; by default all.
         grid_response: whether DFT gradients follow their quadrature grid.
     """
 
-    _keys: ClassVar[set[str]] = {"mol", "base", "atmlst", "de", "step", "grid_response"}
+    _keys: ClassVar[set[str]] = {"mol", "base", "atmlst", "de", "method", "step", "grid_response"}
 
     def __init__(self, mf: Any, attach: Attach) -> None:
         check_has_forces(mf.with_solvent)
         self.base, self.mol, self._attach = mf, mf.mol, attach
         self.verbose, self.stdout = mf.verbose, mf.stdout
+        self.method: str | None = None
         self.step = 5e-3
         self.grid_response = True
         self.atmlst: Any = None
         self.de: HostArray | None = None
 
     def kernel(self, *, atmlst: Any = None) -> HostArray:
-        """Run six SCFs and gradients an atom."""
+        """Compute the Hessian. Differences take six SCFs and gradients an atom."""
         step = _checks.number("step", self.step, above=0, at_most=NEARBY, unit="bohr")
+        if self.method is not None:
+            _checks.choice("method", self.method, _METHODS)
         if atmlst is not None:
             self.atmlst = atmlst
         atoms = list(range(self.base.mol.natm) if self.atmlst is None else self.atmlst)
         catch_up(self.base)
-        worker, density = self._worker(), self.base.make_rdm1()
+        check_has_forces(self.base.with_solvent)
+        hessian = self._coupled(atoms) if self.method != "differences" else None
+        if hessian is None:
+            hessian = self._differenced(atoms, step)
+        self.de = (hessian + hessian.transpose(1, 0, 3, 2)) / 2
+        return self.de
+
+    hess = kernel
+
+    def _coupled(self, atoms: list[int]) -> HostArray | None:
+        """None where they do not apply, unless the user has asked for them."""
+        if not (reason := obstacle(self.base, self.grid_response)):
+            worker = self._worker(_COUPLED_GRADIENT_TOLERANCE)
+            worker.kernel(np.asarray(self.base.make_rdm1()))
+            if not worker.converged:
+                raise ConvergenceError(f"The SCF did not converge. {_ADVICE}")
+            try:
+                return coupled_hessian(worker, atoms, self)
+            except NotImplementedError as error:
+                reason = f"PySCF's Hessian does not cover this method ({error})"
+        if self.method:
+            raise UnsupportedError(
+                f"method='coupled' does not apply: {reason}. Or set method=None."
+            )
+        logger.note(self, "The Hessian is by differences, since %s.", reason)
+        return None
+
+    def _differenced(self, atoms: list[int], step: float) -> HostArray:
+        worker, density = self._worker(_ORBITAL_GRADIENT_TOLERANCE), self.base.make_rdm1()
         hessian = np.empty((len(atoms), len(atoms), 3, 3))
         for row, atom in enumerate(atoms):
             for axis in range(3):
@@ -62,12 +100,9 @@ class Hessian(lib.StreamObject):
                 behind = self._gradient(worker, -shift, 2 * density - worker.make_rdm1())
                 hessian[row, :, axis] = (ahead - behind)[atoms] / (2 * step)
             logger.info(self, "Solvated Hessian: atom %d of %d done", row + 1, len(atoms))
-        self.de = (hessian + hessian.transpose(1, 0, 3, 2)) / 2
-        return self.de
+        return hessian
 
-    hess = kernel
-
-    def _worker(self) -> Any:
+    def _worker(self, gradient_tolerance: float) -> Any:
         """A copy of the SCF that can be moved without touching the original."""
         mf = self.base
         setup = solvent_at(mf, mf.mol).inner.setup()
@@ -82,7 +117,7 @@ class Hessian(lib.StreamObject):
         worker.chkfile = worker.callback = None
         worker.verbose = solvent.verbose = min(self.verbose, logger.WARN)
         worker.conv_tol = min(mf.conv_tol, 1e-10)
-        worker.conv_tol_grad = min(mf.conv_tol_grad or 1, _ORBITAL_GRADIENT_TOLERANCE)
+        worker.conv_tol_grad = min(mf.conv_tol_grad or 1, gradient_tolerance)
         worker.max_cycle = max(mf.max_cycle, 100)
         return self._attach(worker, solvent)
 
@@ -94,7 +129,7 @@ class Hessian(lib.StreamObject):
         if not worker.converged:
             raise ConvergenceError(
                 f"The SCF did not converge with atom {np.nonzero(shift)[0][0]} displaced. "
-                "Raise max_cycle, or check that the state is stable and not degenerate."
+                + _ADVICE
             )
         gradients = worker.nuc_grad_method()
         if hasattr(gradients, "grid_response"):
