@@ -15,7 +15,7 @@ from calibration import scf
 from calibration.store import Arrays
 from calibration.tables import Species
 from nlpbe_core import Cavity, Medium, NLPBEWarning, Solution
-from nlpbe_core.medium import with_tensions
+from nlpbe_core.medium import solve_unchecked, with_tensions
 from nlpbe_core.model import SPACING, Atoms, Brine, Parameters
 from nlpbe_core.pbe import NLPBE, pbe_for_scf
 from nlpbe_core.units import BOHR, KCAL_PER_HARTREE
@@ -44,7 +44,7 @@ def linearised(
     tensions = atoms.tensions(PURE_WATER)
     medium = Medium(Cavity(species.positions, atoms.radii), grid=pickle.loads(kept["grid"]))
     medium = with_tensions(medium, tensions, parameters.pressure, 0.0)  # the fit adds the offsets
-    solution = medium.solve(kept["potential"], solver_tol=1e-9)
+    solution = solve_unchecked(medium, kept["potential"], solver_tol=1e-9)
     by_radii = medium.inner.derivatives(solution.inner.solved).by_spheres()[:, 3]
     sampled = medium.inner.model.sampled
     record = {

@@ -10,6 +10,7 @@ from pyscf import gto, scf
 from pyscf.tools import molden
 
 from nlpbe_core import Medium, Solution
+from nlpbe_core.medium import solve_unchecked
 from nlpbe_core.pbe import NLPBE
 from nlpbe_core.units import KCAL_PER_HARTREE
 from validation.report import ROOT
@@ -46,7 +47,7 @@ class Frozen(NamedTuple):
 def solve_with(solver: str, medium: Medium, phi_sol: Any) -> Solution:
     """The same problem, from cold, by another solver with its own preconditioner."""
     other = Medium(medium.cavity, medium.electrolyte, grid=medium.grid, solver=solver)
-    return other.solve(phi_sol)
+    return solve_unchecked(other, phi_sol)
 
 
 def kcal(hartree: float) -> float:

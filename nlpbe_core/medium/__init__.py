@@ -3,16 +3,21 @@
 The names here are for nlpbe's other packages; docs/api.md lists the public ones.
 """
 
+from nlpbe_core.medium._equations import Equations
+from nlpbe_core.medium._interpolation import on_axes
 from nlpbe_core.medium._medium import (
     MAX_EPS,
     WATER_EPS,
     Medium,
+    SolveOptions,
     check_memory,
     memory_needed,
+    solve_unchecked,
     with_tensions,
 )
 from nlpbe_core.medium._methods import PRECONDITIONERS, SOLVERS
 from nlpbe_core.medium._solution import Solution, solve_equations, with_solute
+from nlpbe_core.medium._source import Source
 from nlpbe_core.medium._weak import WeakResponse
 from nlpbe_core.medium.discrete import DEFAULT_MAX_STEPS, Limits
 from nlpbe_core.medium.newton_cg import Derivatives
@@ -24,13 +29,18 @@ __all__ = [
     "SOLVERS",
     "WATER_EPS",
     "Derivatives",
+    "Equations",
     "Limits",
     "Medium",
     "Solution",
+    "SolveOptions",
+    "Source",
     "WeakResponse",
     "check_memory",
     "memory_needed",
+    "on_axes",
     "solve_equations",
+    "solve_unchecked",
     "with_solute",
     "with_tensions",
 ]

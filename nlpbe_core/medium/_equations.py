@@ -16,25 +16,37 @@ from nlpbe_core.medium.discrete import (
     SphereTensions,
 )
 from nlpbe_core.medium.newton_cg import Derivatives
-from nlpbe_core.model import Cavity, Electrolyte, ion_model_for
+from nlpbe_core.model import Atoms, Brine, Cavity, Electrolyte, ion_model_for
+from nlpbe_core.units import BOHR, HARTREE_PER_BOHR2_PER_DYN_CM
 
 
 class Equations:
-    """`Medium.inner`. It takes checked values, warns of nothing, and never changes once made."""
+    """`Medium.inner`. It takes checked values, warns of nothing, and never changes once made.
+
+    Attributes:
+        weights: the surface tension and the pressure.
+        tensions: the arguments of `with_tensions`, if that has replaced those.
+        bonding: the arguments of `with_atoms`, if the radii and tensions follow the geometry.
+    """
 
     def __init__(
         self,
         sampled: SampledCavity,
         eps: float,
         electrolyte: Electrolyte,
-        cavitation: Cavitation | SphereTensions | None,
+        weights: tuple[float, float],
         solver: str,
         preconditioner: str | None,
     ) -> None:
         self.space: ArraySpace = sampled.space
         self.grid: Grid = sampled.grid
         self.cavity: Cavity = sampled.cavity
-        self._cavitation, self._solver, self._preconditioner = cavitation, solver, preconditioner
+        self.weights, self.solver, self.preconditioner = weights, solver, preconditioner
+        self.tensions: tuple[HostArray, float, float] | None = None
+        self.bonding: tuple[Atoms, Brine] | None = None
+        self._cavitation: Cavitation | SphereTensions | None = (
+            Cavitation(sampled, *weights) if any(weights) else None
+        )
         self._assemble(Dielectric(sampled, eps), electrolyte, None)
 
     @property
@@ -55,13 +67,22 @@ class Equations:
         """With these `SphereTensions` in place of any other terms of area and volume."""
         other: Equations = copy.copy(self)
         other._cavitation = SphereTensions(self.model.sampled, tensions, pressure, offset)
+        other.tensions, other.bonding = (tensions, pressure, offset), None
         return other
 
-    def shares_arrays_with(self, other: "Equations") -> bool:
-        """Whether a field of `other` can stand for one of these."""
-        ours, theirs = self.space, other.space
-        same_arrays = ours.xp is theirs.xp and ours.device == theirs.device
-        return same_arrays and other.grid.shape == self.grid.shape
+    def with_atoms(self, atoms: Atoms, brine: Brine) -> "Equations":
+        """With the calibrated model's terms for the `atoms` whose radii the spheres have."""
+        other = self.with_tensions(atoms.tensions(brine), brine.pressure, atoms.offset)
+        other.bonding = atoms, brine
+        return other
+
+    def through_bonding(self, by_radii: HostArray) -> HostArray | float:
+        """What the calibrated radii and tensions add to dG/dcentres, given dG/dradii."""
+        if self.bonding is None:
+            return 0.0
+        atoms, brine = self.bonding
+        areas = self.model.sampled.sphere_areas * HARTREE_PER_BOHR2_PER_DYN_CM
+        return BOHR * atoms.gradient(by_radii / BOHR, areas, brine)
 
     def solve(self, phi_sol: Array, start: Solved | None, limits: Limits) -> Solved:
         """Solve for the potential, or raise `ConvergenceError`."""
@@ -95,4 +116,4 @@ class Equations:
         self.electrolyte = electrolyte
         ion_model = ion_model_for(self.space.xp, electrolyte)
         self.model = DiscreteModel(dielectric.sampled, dielectric, ion_model)
-        self._method = make_method(self.model, self._solver, self._preconditioner, previous)
+        self._method = make_method(self.model, self.solver, self.preconditioner, previous)

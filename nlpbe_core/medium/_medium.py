@@ -3,24 +3,35 @@
 import copy
 import math
 import warnings
-from typing import Any, Self
-
-import numpy as np
+from collections.abc import Callable
+from typing import Any, Self, TypedDict
 
 from nlpbe_core import _checks
-from nlpbe_core._arrays import Array, ArraySpace, HostArray
+from nlpbe_core._arrays import Array, HostArray
 from nlpbe_core._foreign import bare
-from nlpbe_core.backend import Backend, get_backend
+from nlpbe_core.backend import Backend
 from nlpbe_core.errors import InputError, NLPBEWarning
 from nlpbe_core.grid import Grid, check_fit, near_wall_warning
+from nlpbe_core.medium import _records
 from nlpbe_core.medium._equations import Equations
 from nlpbe_core.medium._methods import PRECONDITIONERS, SOLVERS, bytes_per_point
 from nlpbe_core.medium._solution import Solution, solve_equations
-from nlpbe_core.medium.discrete import DEFAULT_MAX_STEPS, Cavitation, Limits, SampledCavity
+from nlpbe_core.medium._space import array_space, check_precision
+from nlpbe_core.medium._vacuum_check import check_potential
+from nlpbe_core.medium.discrete import DEFAULT_MAX_STEPS, Limits, SampledCavity
 from nlpbe_core.model import Cavity, Electrolyte
 
 WATER_EPS = 78.3553
 MAX_EPS = 1e6
+
+
+class SolveOptions(TypedDict, total=False):
+    """What every way to solve takes; `Medium.solve` explains them."""
+
+    guess: Solution | None
+    solver_tol: float | None
+    solver_max_steps: int
+    progress: Callable[[int, float], object] | None
 
 
 class Medium:
@@ -56,7 +67,7 @@ class Medium:
         _check_type("cavity", cavity, Cavity)
         grid = Grid.around(cavity, eps=eps) if grid is None else grid
         _check_type("grid", grid, Grid)
-        space = _array_space(backend, xp, device)
+        space = array_space(backend, xp, device)
         solver = _checks.choice("solver", solver, SOLVERS)
         preconditioner = preconditioner and _checks.choice(
             "preconditioner", preconditioner, PRECONDITIONERS
@@ -69,10 +80,9 @@ class Medium:
             _checks.number("surface_tension", surface_tension),
             _checks.number("pressure", pressure),
         )
-        cavitation = Cavitation(sampled, *weights) if any(weights) else None
         eps, electrolyte = _checked_eps(eps), Electrolyte() if electrolyte is None else electrolyte
         _check_type("electrolyte", electrolyte, Electrolyte)
-        self.inner = Equations(sampled, eps, electrolyte, cavitation, solver, preconditioner)
+        self.inner = Equations(sampled, eps, electrolyte, weights, solver, preconditioner)
 
     @property
     def grid(self) -> Grid:
@@ -110,25 +120,45 @@ class Medium:
         guess: Solution | None = None,
         solver_tol: float | None = None,
         solver_max_steps: int = DEFAULT_MAX_STEPS,
+        progress: Callable[[int, float], object] | None = None,
     ) -> Solution:
         """Solve for a solute whose potential in vacuum, in atomic units, is `phi_sol`.
 
         Args:
             phi_sol: an array of the grid's shape. Around the nuclei, where eps is 1, any moderate
-                values will do.
-            guess: an earlier solution to start from; ignored if its grid has another shape.
+                values will do. One with an added constant or field, or one that ends in zeros,
+                is refused.
+            guess: an earlier solution to start from, on any grid. One of other spheres may be
+                ignored.
             solver_tol: the residual at which to stop. By default 1e-13, which for Newton-CG is
                 about twice the energy's error in hartree.
             solver_max_steps: the most Newton steps before `ConvergenceError` is raised.
+            progress: called before each step with the number of steps so far and the residual.
+                To cancel, let it raise any exception; the medium stays usable.
         """
+        check_precision(self.inner.space)
         phi_sol = self._checked_potential(phi_sol)
-        limits = _checked_limits(solver_tol, solver_max_steps)
-        if guess:
-            _check_type("guess", guess, Solution)
-        solution = solve_equations(self.inner, phi_sol, guess or None, limits)
-        if doubt := near_wall_warning(self.grid, self.eps, solution.solute_charge):
+        for doubt in check_potential(self.inner.model.sampled, phi_sol):
             warnings.warn(doubt, NLPBEWarning, stacklevel=2)
-        return solution
+        return solve_unchecked(
+            self,
+            phi_sol,
+            guess=guess,
+            solver_tol=solver_tol,
+            solver_max_steps=solver_max_steps,
+            progress=progress,
+        )
+
+    def __copy__(self) -> Self:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
+    def __getstate__(self) -> dict[str, Any]:
+        return _records.of_equations(self.inner)
+
+    def __setstate__(self, record: dict[str, Any]) -> None:
+        self.inner = _records.to_equations(record)
 
     def _checked_potential(self, phi_sol: Any) -> Array:
         space, xp, phi_sol = self.inner.space, self.inner.space.xp, bare("phi_sol", phi_sol)
@@ -153,6 +183,26 @@ class Medium:
         return phi_sol
 
 
+def solve_unchecked(
+    medium: Medium,
+    phi_sol: Array,
+    *,
+    guess: Solution | None = None,
+    solver_tol: float | None = None,
+    solver_max_steps: int = DEFAULT_MAX_STEPS,
+    progress: Callable[[int, float], object] | None = None,
+) -> Solution:
+    """`Medium.solve` for a potential of our own making. It checks all but that."""
+    limits = _checked_limits(solver_tol, solver_max_steps, progress)
+    if guess:
+        _check_type("guess", guess, Solution)
+    check_precision(medium.inner.space)
+    solution = solve_equations(medium.inner, phi_sol, guess or None, limits)
+    if doubt := near_wall_warning(medium.grid, medium.eps, solution.solute_charge):
+        warnings.warn(doubt, NLPBEWarning, stacklevel=3)
+    return solution
+
+
 def with_tensions(medium: Medium, tensions: HostArray, pressure: float, offset: float) -> Medium:
     """With a tension for each sphere in dyn/cm, a pressure in GPa, and an offset in hartree."""
     other = copy.copy(medium)
@@ -164,10 +214,13 @@ def _checked_eps(eps: Any) -> float:
     return _checks.number("eps", eps, at_least=1, at_most=MAX_EPS)
 
 
-def _checked_limits(tolerance: Any, max_steps: Any) -> Limits:
+def _checked_limits(tolerance: Any, max_steps: Any, progress: Any) -> Limits:
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function of (step, residual), not {progress!r}.")
     return Limits(
         None if tolerance is None else _checks.number("solver_tol", tolerance, above=0),
         _checks.whole_number("solver_max_steps", max_steps, at_least=1),
+        progress=progress,
     )
 
 
@@ -184,19 +237,6 @@ def check_memory(grid: Grid, needed: float, limit: float, limit_name: str) -> No
             f"MB of memory, more than the {limit / 1e6:,.0f} MB that {limit_name}. "
             "Use a larger spacing or a smaller ngrids, or provide more memory."
         )
-
-
-def _array_space(backend: str | Backend | None, xp: Any, device: Any) -> ArraySpace:
-    if xp is None and device is None:
-        return get_backend("cpu" if backend is None else backend)
-    if xp is None or backend is not None:
-        raise InputError("Give either a backend, or a namespace xp with an optional device.")
-    if xp is not np:
-        from array_api_compat import array_namespace
-
-        # Plain CuPy and PyTorch lack parts of the standard; this finds their wrappers.
-        xp = array_namespace(xp.asarray(0.0))
-    return ArraySpace(xp, device)
 
 
 def _check_type(name: str, value: Any, kind: type) -> None:

@@ -1,4 +1,4 @@
-"""A solute of point charges.
+"""A solute of point charges and dipoles.
 
     1 / r = (2 / sqrt(pi)) integral from 0 to infinity of exp(-s^2 r^2) ds
 
@@ -6,18 +6,30 @@ Ending the integral at s = alpha spreads the charge into a Gaussian, which has t
 long as it stays out of the solvent. The midpoint rule in ln s makes the rest a sum of Gaussians.
 """
 
+import dataclasses
 import functools
 import math
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from nlpbe_core import _checks
 from nlpbe_core._arrays import Array, ArraySpace, HostArray
+from nlpbe_core.errors import InputError
 from nlpbe_core.grid import Grid, resolving_spacing, source_bounds
-from nlpbe_core.medium import DEFAULT_MAX_STEPS, Medium, Solution, with_solute
+from nlpbe_core.medium import (
+    DEFAULT_MAX_STEPS,
+    Equations,
+    Medium,
+    Solution,
+    Source,
+    solve_unchecked,
+    with_solute,
+)
 from nlpbe_core.solutes._charge_sum import charge_sum
+from nlpbe_core.solutes._multipoles import Kernel, dipole_sum, potentials_at
 from nlpbe_core.solutes._radial import vacuum_clearance
 from nlpbe_core.units import BOHR
 
@@ -27,6 +39,39 @@ _RATIO = 4 / 3
 _ENDED = 3.4
 # alpha R at which it leaks too little to matter on a grid that resolves the cavity.
 _CONTAINED = 3.0
+# In e, or e bohr. The self-energy of more would drown the energy in its rounding error.
+_LARGEST = 1e4
+
+
+@dataclasses.dataclass(frozen=True)
+class Multipoles(Source):
+    """Charges and any dipoles at `centres`, in atomic units, spread by `alpha`."""
+
+    kind = "multipoles"
+    centres: HostArray
+    charges: HostArray
+    dipoles: HostArray | None
+    alpha: float
+
+    def potential(self, space: ArraySpace, grid: Grid) -> Array:
+        """Theirs in vacuum."""
+        kernel = coulomb_kernel(grid, self.alpha)
+        field = charge_sum(space, grid.axes, self.centres, self.charges, *kernel)
+        if self.dipoles is not None:
+            field += dipole_sum(space, grid.axes, self.centres, self.dipoles, kernel)
+        return field
+
+    def derivatives(self, equations: Equations, charges: Array, phi_pol: Array) -> dict[str, Any]:
+        """From the potential that `charges` make at the centres, through the same kernel."""
+        grid, kernel = equations.grid, coulomb_kernel(equations.grid, self.alpha)
+        values, slopes, of_dipoles = potentials_at(
+            equations.space, grid.axes, self.centres, self.dipoles, kernel, charges
+        )
+        return {
+            "charge_gradient": values,
+            "position_gradient": self.charges[:, None] * slopes + of_dipoles,
+            "dipole_gradient": slopes,
+        }
 
 
 def solve_point_charges(
@@ -34,28 +79,55 @@ def solve_point_charges(
     positions: Any,
     charges: Any,
     *,
+    dipoles: Any = None,
     guess: Solution | None = None,
     solver_tol: float | None = None,
     solver_max_steps: int = DEFAULT_MAX_STEPS,
+    progress: Callable[[int, float], object] | None = None,
 ) -> Solution:
-    """`Medium.solve` for `charges`, in e, at (n, 3) `positions`, in Å, inside the cavity."""
+    """`Medium.solve` for `charges`, in e, at (n, 3) `positions`, in Å, inside the cavity.
+
+    `dipoles`, as (n, 3) in e Å, adds a point dipole at each position. The solution has the
+    `position_gradient`, `charge_gradient` and `dipole_gradient`.
+    """
     started = time.perf_counter()
     space, grid = medium.inner.space, medium.grid
     centres = _checks.positions("positions", positions) / BOHR
-    charges = _checks.one_per_point("charges", charges, len(centres))
-    potential = functools.partial(_gaussian_charges, space, grid, centres, charges)
-    phi_sol = potential(_sharpness(medium, centres))
+    charges = checked_size("charges", _checks.one_per_point("charges", charges, len(centres)))
+    if dipoles is not None:
+        dipoles = checked_size("dipoles", _checks.finite_array("dipoles", dipoles) / BOHR)
+        if dipoles.shape != centres.shape:
+            raise InputError(
+                f"dipoles must have the shape {centres.shape}, one a position, not {dipoles.shape}."
+            )
+    solute = Multipoles(centres, charges, dipoles, sharpness(medium, centres))
+    phi_sol = solute.potential(space, grid)
     seconds = time.perf_counter() - started
 
-    solution = medium.solve(
-        phi_sol, guess=guess, solver_tol=solver_tol, solver_max_steps=solver_max_steps
+    solution = solve_unchecked(
+        medium,
+        phi_sol,
+        guess=guess,
+        solver_tol=solver_tol,
+        solver_max_steps=solver_max_steps,
+        progress=progress,
     )
     # What users see is Coulomb's law from one cell away on, and finite within.
-    true_phi_sol = functools.partial(potential, _ENDED / grid.inner.spacing)
-    return with_solute(solution, true_phi_sol, {"potential": seconds})
+    sharp = dataclasses.replace(solute, alpha=_ENDED / grid.inner.spacing)
+    true_phi_sol = functools.partial(sharp.potential, space, grid)
+    return with_solute(solution, true_phi_sol, {"potential": seconds}, solute)
 
 
-def _sharpness(medium: Medium, centres: HostArray) -> float:
+def checked_size(name: str, values: HostArray) -> HostArray:
+    """Refuse what no solute has."""
+    if np.abs(values).max(initial=0.0) > _LARGEST:
+        raise InputError(
+            f"{name} has huge values, beyond {_LARGEST:g} atomic units. Check the unit."
+        )
+    return values
+
+
+def sharpness(medium: Medium, centres: HostArray) -> float:
     """alpha, for a spacing h and a vacuum of radius R around the charges.
 
     A wide charge leaks into the solvent, by exp(-alpha^2 R^2). A sharp one has waves that are too
@@ -70,10 +142,8 @@ def _sharpness(medium: Medium, centres: HostArray) -> float:
     return max(balanced, contained, _ENDED / room)
 
 
-def _gaussian_charges(
-    space: ArraySpace, grid: Grid, centres: HostArray, charges: HostArray, alpha: float
-) -> Array:
-    """Their potential: accurate across the core, and to 1 % out to the walls."""
+def coulomb_kernel(grid: Grid, alpha: float) -> Kernel:
+    """erf(alpha r) / r: accurate across the core, and to 1 % out to the walls."""
     core = np.linalg.norm(np.ptp(source_bounds(grid), axis=0) + 8 * grid.inner.spacing)
     walls = np.linalg.norm([np.ptp(nodes) for nodes in grid.axes])
     count = math.ceil(math.log(alpha * max(10 * core, walls), _RATIO)) + 1
@@ -82,4 +152,4 @@ def _gaussian_charges(
     # The last Gaussian stands for all wider ones, with their value and curvature at r = 0.
     weights[-1] /= 1 - 1 / _RATIO
     exponents[-1] *= (1 - 1 / _RATIO) / (1 - _RATIO**-3)
-    return charge_sum(space, grid.axes, centres, charges, exponents, weights)
+    return Kernel(exponents, weights)

@@ -1,9 +1,11 @@
 """Arrays that carry more than numbers: units, masks and gradients."""
 
+import array_api_strict
 import numpy as np
 import pytest
 
-from nlpbe_core import Cavity, Grid, InputError, Medium, solve_point_charges
+from nlpbe_backends.cpu import CpuBackend
+from nlpbe_core import BackendError, Cavity, Grid, InputError, Medium, solve_point_charges
 
 CENTRES, RADII = np.array([[0, 0, 0.5], [0, 1, 2]]), np.array([3.0, 2.8])
 
@@ -76,3 +78,20 @@ def test_an_unknown_librarys_unit_and_a_mask_are_refused():
         Cavity(CENTRES.view(Labelled), RADII)
     with pytest.raises(InputError, match="masked"):
         Cavity(CENTRES, np.ma.array(RADII, mask=[False, True]))
+
+
+def test_a_namespace_without_double_precision_is_refused_at_once():
+    class Single(CpuBackend):
+        def full(self, shape, value):
+            return self.xp.full(shape, value, dtype=self.xp.float32)
+
+    with pytest.raises(BackendError, match="single precision"):
+        Medium(Cavity(CENTRES, RADII), backend=Single(array_api_strict))
+    with pytest.raises(InputError, match="Array API namespace"):
+        Medium(Cavity(CENTRES, RADII), xp="jax")
+
+
+def test_jax_is_told_to_turn_64_bits_on():
+    jax = pytest.importorskip("jax")
+    with jax.enable_x64(False), pytest.raises(BackendError, match="jax_enable_x64"):
+        Medium(Cavity(CENTRES, RADII), xp=jax.numpy)

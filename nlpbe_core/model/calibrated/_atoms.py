@@ -7,7 +7,7 @@ d_A, sigma_A and e_A are linear in the terms of `_sites.py`, which depend on the
 
 import functools
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -55,6 +55,7 @@ class Atoms:
         from nlpbe_core.model.calibrated._bonding import Bonding, neighbour_table
 
         self._parameters, self._positions = parameters, positions
+        self._given: dict[str, Any] = {"symbols": list(symbols), "overrides": dict(overrides)}
         self._indices = [index for index, symbol in enumerate(symbols) if symbol]
         self.symbols = [symbol for symbol in symbols if symbol]
         neighbours = neighbour_table(self.symbols, positions)
@@ -62,6 +63,16 @@ class Atoms:
         table = {s: r + _BEYOND_VAN_DER_WAALS for s, r in (UFF_RADII | BONDI_RADII).items()}
         table |= {symbol: np.nan for symbol in SYMBOLS if symbol in parameters.radius}
         self._fixed = np.array(atomic_radii(symbols, overrides, table))
+
+    def to_record(self) -> dict[str, Any]:
+        """The arguments, as plain values. The keys are a stored format."""
+        return self._given | {"positions": self._positions, "numbers": self._parameters.to_json()}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        """The inverse."""
+        parameters = Parameters.from_json(record["numbers"])
+        return cls(parameters, record["symbols"], record["positions"], record["overrides"])
 
     @functools.cached_property
     def terms(self) -> dict[str, HostArray]:

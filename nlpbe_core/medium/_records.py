@@ -1,0 +1,116 @@
+"""A medium and a solution as a pickle holds them: flat records of host values.
+
+The keys are a stored format. They stay as they are however the two are divided into parts. Cavity,
+grid and electrolyte pickle themselves, and all that follows from them is computed anew.
+"""
+
+import importlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from nlpbe_core._arrays import ArraySpace
+from nlpbe_core.backend import ENTRY_POINT_GROUP, get_backend
+from nlpbe_core.errors import BackendError, InputError
+from nlpbe_core.medium._equations import Equations
+from nlpbe_core.medium._space import check_precision
+from nlpbe_core.medium.discrete import SampledCavity, Solved
+from nlpbe_core.model import Atoms, Brine
+
+_FORMAT = 1
+_FIELDS = ("phi", "phi_sol", "source")
+
+
+def of_equations(equations: Equations) -> dict[str, Any]:
+    """The record of a medium."""
+    bonding = equations.bonding
+    return _of_space(equations.space) | {
+        "format": _FORMAT,
+        "cavity": equations.cavity,
+        "grid": equations.grid,
+        "eps": equations.eps,
+        "electrolyte": equations.electrolyte,
+        "weights": equations.weights,
+        "tensions": equations.tensions,
+        "atoms": bonding and bonding[0].to_record(),
+        "brine": bonding and bonding[1]._asdict(),
+        "solver": equations.solver,
+        "preconditioner": equations.preconditioner,
+    }
+
+
+def to_equations(record: Mapping[str, Any]) -> Equations:
+    """The inverse."""
+    if record.get("format") != _FORMAT:
+        raise InputError(
+            f"This pickle has the format {record.get('format')!r}, and this version of nlpbe reads "
+            f"format {_FORMAT}. Upgrade nlpbe."
+        )
+    sampled = SampledCavity(_to_space(record), record["grid"], record["cavity"])
+    names = "eps", "electrolyte", "weights", "solver", "preconditioner"
+    equations = Equations(sampled, *(record[name] for name in names))
+    if record["atoms"]:
+        return equations.with_atoms(Atoms.from_record(record["atoms"]), Brine(**record["brine"]))
+    return equations.with_tensions(*record["tensions"]) if record["tensions"] else equations
+
+
+def of_solved(space: ArraySpace, solved: Solved) -> dict[str, Any]:
+    """What a solution adds to the record of its medium."""
+    return {name: space.to_host(getattr(solved, name)) for name in _FIELDS} | {
+        "electrostatic_terms": solved.terms,
+        "residuals": solved.residuals,
+        "inner_iterations": solved.inner_iterations,
+    }
+
+
+def to_solved(space: ArraySpace, record: Mapping[str, Any]) -> Solved:
+    """The inverse."""
+    phi, phi_sol, source = (space.upload(record[name]) for name in _FIELDS)
+    figures = record["electrostatic_terms"], record["residuals"], record["inner_iterations"]
+    return Solved(phi, phi_sol, source, *figures)
+
+
+def _of_space(space: ArraySpace) -> dict[str, Any]:
+    """Modules cannot be pickled, and nor can every library's devices. Both go by name."""
+    from importlib.metadata import entry_points
+
+    path = f"{type(space).__module__}:{type(space).__qualname__}"
+    for entry in entry_points(group=ENTRY_POINT_GROUP, value=path):
+        if space is get_backend(entry.name):
+            return {"backend": entry.name}
+    state = dict(vars(space))
+    xp, device = state.pop("xp"), state.pop("device")
+    return {
+        "backend": None if type(space) is ArraySpace else type(space),
+        "backend_state": state,
+        "namespace": xp.__name__,
+        "device": None if device is None else str(device),
+    }
+
+
+def _to_space(record: Mapping[str, Any]) -> ArraySpace:
+    if isinstance(record["backend"], str):
+        return get_backend(record["backend"])
+    try:
+        xp = importlib.import_module(record["namespace"])
+    except ImportError as error:
+        raise BackendError(
+            f"This pickle's arrays are those of {record['namespace']}. Install that: {error}."
+        ) from error
+    space: ArraySpace = object.__new__(record["backend"] or ArraySpace)
+    vars(space).update(record["backend_state"], xp=xp, device=_device(xp, record["device"]))
+    check_precision(space)
+    return space
+
+
+def _device(xp: Any, name: str | None) -> Any:
+    if name is None or xp is np:
+        return name
+    for device in xp.__array_namespace_info__().devices():
+        if name in (str(device), str(device).removesuffix(":0")):
+            return device
+    raise BackendError(
+        f"This pickle's arrays belong on the device {name}, which {xp.__name__} does not find "
+        "here. Load it where that is, or have the fields sent as NumPy arrays."
+    )
