@@ -19,7 +19,7 @@ from nlpbe_core.fit import (
 )
 
 # Matrices of the density's size that a contraction and its caller hold at once.
-_WORK_MATRICES = 12
+_WORK_MATRICES = 16
 
 
 class HostThreeCentre:

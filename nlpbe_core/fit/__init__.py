@@ -9,6 +9,8 @@ from nlpbe_core.fit._fitted_potential import FittedPotential
 from nlpbe_core.fit._fitting_set import fitting_molecule
 from nlpbe_core.fit._functions import like_orbitals, pair_matrices, pair_weights, shell_range
 from nlpbe_core.fit._integral_potential import IntegralPotential
+from nlpbe_core.fit._metric import Metric
+from nlpbe_core.fit._shared_passes import SharedPasses
 from nlpbe_core.fit._solute import Solute, fingerprint, real_matrices
 
 __all__ = [
@@ -16,6 +18,8 @@ __all__ = [
     "DirectThreeCentre",
     "FittedPotential",
     "IntegralPotential",
+    "Metric",
+    "SharedPasses",
     "Solute",
     "fingerprint",
     "fitting_molecule",

@@ -7,27 +7,24 @@ import functools
 from typing import Any
 
 import numpy as np
-import scipy.linalg
-from pyscf import df
 
-from nlpbe_core import _pyscf
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.backend import Backend, ThreeCentreIntegrals
 from nlpbe_core.errors import InputError
+from nlpbe_core.fit._borrowed import borrowed, shared_shells
 from nlpbe_core.fit._direct import DirectThreeCentre
 from nlpbe_core.fit._fitting_set import fitting_molecule
 from nlpbe_core.fit._functions import (
     atom_runs,
     folded,
     like_orbitals,
-    pair_matrices,
-    pair_weights,
     shell_range,
 )
-from nlpbe_core.fit._solute import Solute, fingerprint
+from nlpbe_core.fit._metric import Metric
+from nlpbe_core.fit._solute import Solute
 
-# Above this order, factoring in place is worth waking SciPy's threads.
-_LARGE_METRIC = 2500
+# An SCF without integrals needs the rest of the memory for its quadrature.
+_STORED_SHARE = 0.75
 
 
 class DensityFit:
@@ -36,6 +33,10 @@ class DensityFit:
     Args:
         max_memory: the MB that the two may take together.
         with_df: the fitting object of an SCF, whose integrals are used where they are the same.
+            If it has none, the SCF's passes are to be shared, and all or none of ours are stored.
+
+    Attributes:
+        exceeds_memory: whether some of the integrals may have to be recomputed in each pass.
     """
 
     def __init__(
@@ -43,20 +44,27 @@ class DensityFit:
     ) -> None:
         self.auxmol = auxmol = fitting_molecule(solute, auxbasis)
         self._mol = solute.mol
-        self._cholesky = _factored_metric(auxmol)
+        self._metric = _factored_metric(auxmol)
         self._parts: list[tuple[slice, ThreeCentreIntegrals]] = []
         self._last: tuple[HostArray, HostArray] | None = None
-        shared = _shared_shells(solute, auxmol, with_df)
+
+        def own(start: int, stop: int, room: float) -> ThreeCentreIntegrals:
+            return backend.three_centre(solute.mol, shell_range(auxmol, start, stop), room)
+
+        shared = shared_shells(solute, auxmol, with_df)
         split = int(auxmol.ao_loc[shared])
-        lower = self._cholesky[:split, :split]
-        if shared and _is_cholesky_tensor(with_df, lower):
-            self._parts.append((slice(0, split), _BorrowedIntegrals(with_df._cderi, lower)))
+        lower, recomputed = self._metric.lower[:split, :split], functools.partial(own, 0, shared, 0)
+        if shared and (theirs := borrowed(with_df, lower, recomputed)):
+            self._parts.append((slice(0, split), theirs))
         else:
             shared = split = 0
+        room = max_memory - self._metric.lower.nbytes / 1e6
+        needed = 4e-6 * solute.mol.nao_nr() ** 2 * (auxmol.nao_nr() - split)
+        self.exceeds_memory = needed > _STORED_SHARE * room
+        if self.exceeds_memory and with_df is not None and with_df._cderi is None:
+            room = 0
         if shared < auxmol.nbas:
-            rest = shell_range(auxmol, shared, auxmol.nbas)
-            room = max_memory - self._cholesky.nbytes / 1e6
-            self._parts.append((slice(split, None), backend.three_centre(solute.mol, rest, room)))
+            self._parts.append((slice(split, None), own(shared, auxmol.nbas, room)))
 
     def coefficients(self, densities: HostArray) -> HostArray:
         """Fit a stack of symmetric matrices: shape (n, nao, nao) to (n, naux)."""
@@ -100,68 +108,15 @@ class DensityFit:
 
     def solve_metric(self, rows: HostArray) -> HostArray:
         """(P|Q)^-1 applied to each row."""
-        # Row by row, since a solve for many would wake SciPy's own pool of threads, and those then
-        # spin on the cores that NumPy's need.
-        solve = functools.partial(scipy.linalg.blas.dtrsv, self._cholesky, lower=True)
-        return np.array([solve(solve(row), trans=1) for row in rows])
+        return self._metric.solve(rows)
 
 
-class _BorrowedIntegrals:
-    """(P|ij) from the tensor L^-1 (P|ij) of a density-fitted SCF, where (P|Q) = L L^T."""
-
-    def __init__(self, tensor: HostArray, lower: HostArray) -> None:
-        self._tensor, self._lower = tensor, lower
-
-    def project(self, densities: HostArray) -> HostArray:
-        return pair_weights(densities) @ self._tensor.T @ self._lower.T
-
-    def expand(self, coefficients: HostArray) -> HostArray:
-        return pair_matrices(coefficients @ self._lower @ self._tensor)
-
-
-def _factored_metric(auxmol: Any) -> HostArray:
-    """The lower Cholesky factor of (P|Q)."""
+def _factored_metric(auxmol: Any) -> Metric:
     # Generated sets can be dependent to rounding; a ridge that small changes no potential.
     for ridge in (0.0, 1e-13, 1e-11):
-        metric = auxmol.intor("int2c2e", hermi=1)
-        metric[np.diag_indices_from(metric)] *= 1 + ridge
-        try:
-            if len(metric) > _LARGE_METRIC:
-                return scipy.linalg.cholesky(metric, lower=True, overwrite_a=True)
-            return np.linalg.cholesky(metric, upper=True).T
-        except (scipy.linalg.LinAlgError, ValueError):
-            continue
+        if metric := Metric.of(auxmol, ridge):
+            return metric
     raise InputError(
         "The fitting functions are not independent. Check for atoms in the same place, "
         "or name another auxbasis."
     )
-
-
-def _shared_shells(solute: Solute, auxmol: Any, with_df: Any) -> int:
-    """How many of the first fitting shells have their integrals in the SCF's memory."""
-    if type(with_df) is not df.DF or not isinstance(getattr(with_df, "_cderi", None), np.ndarray):
-        return 0
-    # Their fitting molecule was made with the tensor, so it also shows a stale geometry.
-    theirs = with_df.auxmol
-    if theirs is None or theirs.cart or theirs.omega or fingerprint(with_df.mol) != solute.key:
-        return 0
-    if theirs.nbas > auxmol.nbas or len(with_df._cderi) != auxmol.ao_loc[theirs.nbas]:
-        return 0
-    return int(theirs.nbas) if _same_shells(shell_range(auxmol, 0, theirs.nbas), theirs) else 0
-
-
-def _same_shells(ours: Any, theirs: Any) -> bool:
-    coefficients = _pyscf.libcint_coefficients
-    return np.array_equal(ours.atom_coords(), theirs.atom_coords()) and all(
-        np.array_equal(ours._bas[shell, :4], theirs._bas[shell, :4])
-        and np.array_equal(ours.bas_exp(shell), theirs.bas_exp(shell))
-        and np.allclose(coefficients(ours, shell), coefficients(theirs, shell), 1e-13, 0)
-        for shell in range(ours.nbas)
-    )
-
-
-def _is_cholesky_tensor(with_df: Any, lower: HostArray) -> bool:
-    """Whether the SCF's tensor is L^-1 (P|ij). PySCF factors a poor metric in another way."""
-    first_shell = (0, 1, 0, 1, 0, with_df.auxmol.nbas)
-    first_pair = df.incore.aux_e2(with_df.mol, with_df.auxmol, shls_slice=first_shell)[0, 0]
-    return np.allclose(lower @ with_df._cderi[:, 0], first_pair, rtol=0, atol=1e-10)

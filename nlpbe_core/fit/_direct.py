@@ -1,5 +1,6 @@
 """Three-centre integrals that are contracted as they are computed, and never held."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,37 @@ from nlpbe_core.fit._functions import atom_runs, function_atoms
 _THRESHOLD = 1e-13
 
 
+class _Increments:
+    """A linear map takes only the change since its last argument, which screening can thin out."""
+
+    def __init__(self) -> None:
+        self._last: tuple[HostArray, HostArray] | None = None
+
+    def through(self, linear: Callable[[HostArray], HostArray], stack: HostArray) -> HostArray:
+        if len(stack) > 2:  # a response's trial vectors, which never come again
+            return linear(stack)
+        last = self._last
+        if last and last[0].shape == stack.shape and _size(stack - last[0]) < _size(stack) / 2:
+            result = last[1] + linear(stack - last[0])
+        else:
+            result = linear(stack)
+        self._last = stack.copy(), result.copy()
+        return result
+
+
+def _size(values: HostArray) -> float:
+    return float(np.abs(values).max())
+
+
 class DirectThreeCentre:
     """PySCF's screened Coulomb driver, with a constant standing in for its fourth function.
 
     The two molecules must both be spherical or both be Cartesian.
     """
 
-    def __init__(self, mol: Any, auxmol: Any) -> None:
+    def __init__(self, mol: Any, auxmol: Any, threshold: float = _THRESHOLD) -> None:
+        self._threshold = threshold
+        self._projections, self._expansions = _Increments(), _Increments()
         self._mol, self._auxmol, self._offsets = mol, auxmol, auxmol.ao_loc_nr()
         self._joined = mol + auxmol
         constant = np.zeros(gto.BAS_SLOTS, dtype=np.int32)
@@ -34,13 +59,21 @@ class DirectThreeCentre:
 
     def project(self, densities: HostArray) -> HostArray:
         """sum_ij (ij|P) D_ij."""
-        screen = self._screen("int3c2e", "pass1", self._pair_bounds, _THRESHOLD, "CVHFnr_dm_cond")
-        shells = slice(0, self._auxmol.nbas)
-        return self._contract("int3c2e", "ijkl,ji->kl", densities, shells, screen)[:, :, 0]
+        return self._projections.through(self._project, densities)
 
     def expand(self, coefficients: HostArray) -> HostArray:
         """sum_P (ij|P) c_P."""
-        screen = self._screen("int3c2e", "pass2", self._pair_bounds, _THRESHOLD)
+        return self._expansions.through(self._expand, coefficients)
+
+    def _project(self, densities: HostArray) -> HostArray:
+        screen = self._screen(
+            "int3c2e", "pass1", self._pair_bounds, self._threshold, "CVHFnr_dm_cond"
+        )
+        shells = slice(0, self._auxmol.nbas)
+        return self._contract("int3c2e", "ijkl,ji->kl", densities, shells, screen)[:, :, 0]
+
+    def _expand(self, coefficients: HostArray) -> HostArray:
+        screen = self._screen("int3c2e", "pass2", self._pair_bounds, self._threshold)
         screen.dm_cond = self._largest_by_shell(coefficients)
         shells = slice(0, self._auxmol.nbas)
         return self._contract("int3c2e", "ijkl,lk->ij", coefficients[:, None], shells, screen, 1)

@@ -1,8 +1,9 @@
 """From a density matrix to the solute's potential on the grid, and back to a Fock matrix."""
 
+import copy
 import functools
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pyscf import gto
@@ -41,6 +42,12 @@ class FittedPotential:
         self._shells = ShellPotential(
             self._space, self._grid, self._ladder, solute.centres, solute.charges, shells, harmonics
         )
+
+    def through(self, passes: Any) -> Self:
+        """The same map, with `SharedPasses` in place of the fit."""
+        other: Self = copy.copy(self)
+        other._fit = passes
+        return other
 
     def of_solute(self, density: HostArray) -> SolutePotential:
         """The potential of the nuclei and a total density."""

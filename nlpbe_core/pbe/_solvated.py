@@ -11,6 +11,7 @@ from nlpbe_core.pbe._guard import refuse_unsolvated_caller
 from nlpbe_core.pbe._nlpbe import NLPBE
 from nlpbe_core.pbe._refusal import refusal
 from nlpbe_core.pbe._replaced import refuse_bypass, replaced_methods
+from nlpbe_core.pbe._sharing import fitting_with_tensor, shared_passes, solved_in_passes
 from nlpbe_core.pbe._upkeep import HELD_FIELD, held_field, note_solved, solvent_at
 
 
@@ -82,9 +83,13 @@ def solvated_base(library_mixin: Any, check: Callable[[Any], None]) -> Any:
             )
             # The library's mixin is skipped, so that the solvent is set up after the SCF's own
             # integrals, which it may then share.
-            veff = super(library_mixin, self).get_veff(mol, dm, *args, **kwargs)
+            gas_phase = super(library_mixin, self).get_veff
+            if total is not None and (passes := shared_passes(self, solvent)):
+                with solved_in_passes(self, solvent, passes, total):
+                    return self._tagged(gas_phase(mol, dm, *args, **kwargs), solvent.e, solvent.v)
+            veff = gas_phase(mol, dm, *args, **kwargs)
             if not solvent.frozen:
-                solvent.inner.setup(vars(self).get("with_df"))
+                solvent.inner.setup(fitting_with_tensor(self))
                 # The libraries also ask for the potential of parts and differences of densities.
                 with lib.temporary_env(solvent.inner, expects_whole_density=False):
                     solvent.e, solvent.v = solvent.kernel(total)
