@@ -61,6 +61,7 @@ def test_energy_and_salt_effect(backend, charge, ions, eps, linear, expected):
     assert salt_effect == pytest.approx(expected_effect, abs=0.003 * charge**2)
 
 
+@pytest.mark.filterwarnings("ignore:.*kelvin:nlpbe_core.NLPBEWarning")
 @pytest.mark.parametrize(
     ("charge", "radius", "ions", "eps", "kelvin"),
     [
