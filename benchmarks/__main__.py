@@ -4,7 +4,7 @@ import argparse
 import os
 from pathlib import Path
 
-from benchmarks import apbs, cold, limits, scf, sizes, startup
+from benchmarks import apbs, calibrated, cold, limits, scf, sizes, startup
 from benchmarks.common import Inputs, MissingInputError
 from validation.report import Report
 
@@ -18,6 +18,12 @@ SECTIONS = {
     "steps": sizes.geometry_steps,
     "apbs": apbs.against_apbs,
     "startup": startup.imports,
+    "tda": calibrated.excited_states,
+    "hessian": calibrated.hessian,
+    "acetate": calibrated.small_ion,
+    "scf-svpd": calibrated.hybrid,
+    "tamoxifen": calibrated.pure("tamoxifen", max_memory=2000),
+    "taxol": calibrated.pure("taxol", max_memory=4000),
     "scf-svp": scf.small_basis,
     "scf-tzvppd": scf.large_basis,
 }

@@ -15,6 +15,7 @@ from unittest import mock
 
 import numpy as np
 
+from nlpbe_core.backend import get_backend
 from nlpbe_core.io import PointCharges, read_molden, read_xyz
 from nlpbe_core.units import KCAL_PER_HARTREE
 from validation.report import ROOT
@@ -46,11 +47,7 @@ class Inputs:
 
     def molecule(self, name: str, basis: str, max_memory: float = MAX_MEMORY_MB) -> Any:
         """A PySCF molecule."""
-        from pyscf import gto
-
-        geometry = read_xyz(self.path(f"{name}.xyz"))
-        atoms = list(zip(geometry.symbols, geometry.coordinates.tolist(), strict=True))
-        return gto.M(atom=atoms, basis=basis, verbose=0, max_memory=max_memory)
+        return _molecule(self.path(f"{name}.xyz"), basis, max_memory=max_memory)
 
     def vitamin_c(self) -> tuple[Any, Any]:
         """The molecule in def2-TZVPPD, and its density."""
@@ -60,6 +57,26 @@ class Inputs:
             mol = self.molecule("vitamin_c", "def2-tzvppd")
             return mol, rough_density(mol)
         return source.mol.set(max_memory=MAX_MEMORY_MB), source.dm
+
+
+def example(name: str, basis: str, charge: int = 0) -> Any:
+    """A PySCF molecule from the folder of examples."""
+    return _molecule(ROOT / "examples" / f"{name}.xyz", basis, charge=charge)
+
+
+def _molecule(path: Path, basis: str, **options: Any) -> Any:
+    from pyscf import gto
+
+    geometry = read_xyz(path)
+    atoms = list(zip(geometry.symbols, geometry.coordinates.tolist(), strict=True))
+    return gto.M(atom=atoms, basis=basis, verbose=0, **options)
+
+
+def kernels(inputs: Inputs) -> str:
+    """Whose loops run: on the CPU, the compiled ones of the extra fast, or NumPy's."""
+    if inputs.backend != "cpu":
+        return inputs.backend
+    return "fused" if "fused" in get_backend("cpu").describe() else "NumPy"
 
 
 def rough_density(mol: Any) -> Any:

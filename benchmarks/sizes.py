@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from benchmarks.common import (
     SALT,
     Inputs,
     cold_solve,
+    example,
     free_three_centre_integrals,
     in_new_process,
     memory_mb,
@@ -21,9 +21,8 @@ from benchmarks.common import (
 )
 from nlpbe_core import Cavity, Electrolyte, Medium, NLPBEWarning, solve_point_charges
 from nlpbe_core.fit._density_fit import DensityFit
-from nlpbe_core.io import read_xyz
 from nlpbe_core.pbe import NLPBE, pbe_for_scf
-from validation.report import ROOT, Report, new_figure
+from validation.report import Report, new_figure
 
 _MOLECULES = ("vitamin_c", "tamoxifen", "taxol", "valinomycin")
 _MAX_MEMORY_MB = 4000
@@ -33,7 +32,7 @@ def ten_times_the_points(report: Report, inputs: Inputs) -> None:
     """Vitamin C from cold, on the usual grid and on a finer one."""
     (points, seconds, memory), fine = (in_new_process(_on_grid, inputs, s) for s in (None, 0.1074))
     more, slower, larger = np.divide(fine, (points, seconds, memory))
-    report.require(f"{more:.1f} times the points take {slower:.1f} times the time", slower <= 14)
+    report.require(f"{more:.1f} times the points take {slower:.1f} times the time", slower <= 12)
     report.require(f"{more:.1f} times the points take {larger:.1f} times the memory", larger <= 11)
     report.require(f"vitamin C takes {memory:.0f} MB beyond its integrals", memory <= 300)
     rows = [
@@ -89,7 +88,7 @@ def larger_molecules(report: Report, inputs: Inputs) -> None:
 
 def _kernel(inputs: Inputs, name: str) -> tuple[int, int, float, float, float]:
     warnings.simplefilter("ignore", NLPBEWarning)
-    water = _water()
+    water = example("water", "def2-svp")
     cold_solve(water, rough_density(water), inputs.backend)  # imports are not the grid's time
     mol = inputs.molecule(name, "def2-svp", _MAX_MEMORY_MB)
     dm = rough_density(mol)
@@ -119,18 +118,10 @@ def geometry_steps(report: Report, inputs: Inputs) -> None:
 
 
 def _shake(backend: str) -> list[float]:
-    mol, rng, held = _water(), np.random.default_rng(0), []
+    mol, rng, held = example("water", "def2-svp"), np.random.default_rng(0), []
     scanner = pbe_for_scf(mol.RHF(), NLPBE(mol, cb=SALT, backend=backend)).Gradients().as_scanner()
     for _ in range(50):
         places = mol.atom_coords() + rng.normal(0, 0.05, (3, 3))
         scanner(mol.set_geom_(places, unit="Bohr", inplace=False))
         held.append(memory_mb("VmRSS"))
     return held
-
-
-def _water() -> Any:
-    from pyscf import gto
-
-    geometry = read_xyz(ROOT / "examples" / "water.xyz")
-    atoms = list(zip(geometry.symbols, geometry.coordinates.tolist(), strict=True))
-    return gto.M(atom=atoms, basis="def2-svp", verbose=0)

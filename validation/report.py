@@ -37,12 +37,21 @@ class Report:
         print(text, flush=True)
         if not self._writes:
             return
-        pattern = re.compile(rf"(<!-- table: {name} -->).*?(<!-- end -->)", re.DOTALL)
-        page, found = pattern.subn(
-            lambda match: f"{match[1]}\n\n{text}\n\n{match[2]}", self._page.read_text("utf-8")
+        page, found = _place_of(name).subn(
+            lambda match: f"{match[1]}\n\n{text}\n\n{match[3]}", self._page.read_text("utf-8")
         )
         self.require(f"{self._page.name} has one place for the table {name}", found == 1)
         self._page.write_text(page, "utf-8")
+
+    def rows(
+        self, name: str, header: Sequence[str], rows: Sequence[Sequence[Any]], named_by: int
+    ) -> None:
+        """The same, but the page keeps its rows whose first `named_by` cells are not renewed."""
+        place = self._writes and _place_of(name).search(self._page.read_text("utf-8"))
+        lines = place[2].strip().splitlines()[2:] if place else []
+        kept = [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
+        by_name = {tuple(map(_cell, row[:named_by])): row for row in [*kept, *rows]}
+        self.table(name, header, list(by_name.values()))
 
     def picture(self, name: str, figure: Figure) -> None:
         """Save a figure where the page looks for it."""
@@ -61,6 +70,10 @@ def new_figure(panels: int) -> tuple[Figure, Any]:
     """A figure with `panels` plots side by side."""
     figure = Figure(figsize=(4.6 * panels, 3.5), layout="constrained")
     return figure, figure.subplots(1, panels)
+
+
+def _place_of(table: str) -> re.Pattern[str]:
+    return re.compile(rf"(<!-- table: {table} -->)(.*?)(<!-- end -->)", re.DOTALL)
 
 
 def _cell(value: Any) -> str:

@@ -1,0 +1,140 @@
+"""The calibrated model in 0.15 M salt, against the gas phase and PySCF's own solvents.
+
+Each section measures one row. A row is named by its case and by the kernels in use, and replaces
+only the page's row of that name.
+"""
+
+import functools
+import statistics
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from pyscf.hessian import thermo
+
+from benchmarks.common import Inputs, example, forget_tables, kernels, timed
+from benchmarks.turns import timed_in_turns
+from nlpbe_core.pbe import NLPBE, pbe_for_scf
+from validation.report import Report
+
+_EV_PER_HARTREE = 27.211386
+_STATES = 5
+
+
+def excited_states(report: Report, inputs: Inputs) -> None:
+    """Five TDA states of formamide."""
+    media = _formamide(inputs)
+
+    def states(mf: Any) -> Any:
+        return mf.TDA().run(nstates=_STATES).e
+
+    seconds, results = _in_rounds({m: functools.partial(states, mf) for m, mf in media.items()}, 3)
+    media["nlpbe"].with_solvent.solver_tol = 1e-13  # this asks for the full grid
+    error = _EV_PER_HARTREE * np.abs(results["nlpbe"] - states(media["nlpbe"])).max()
+    report.require(f"the states are within {error:.4f} eV", error <= 0.002)
+    _row(report, inputs, "five TDA states of formamide", seconds, 2, f"{error:.4f} eV")
+
+
+def hessian(report: Report, inputs: Inputs) -> None:
+    """Formamide's, and its frequencies against those by differences."""
+    media = _formamide(inputs)
+    works = {medium: lambda mf=mf: mf.Hessian().kernel() for medium, mf in media.items()}
+    seconds, results = _in_rounds(works, 2)
+    differenced = media["nlpbe"].Hessian().set(method="differences").kernel()
+    ours, theirs = (
+        thermo.harmonic_analysis(media["nlpbe"].mol, each, imaginary_freq=False)["freq_wavenumber"]
+        for each in (results["nlpbe"], differenced)
+    )
+    error = np.abs(ours - theirs).max()
+    report.require(f"the frequencies are within {error:.2f} per cm", error <= 2)
+    _row(report, inputs, "Hessian of formamide", seconds, 2.5, f"{error:.2f} cm⁻¹")
+
+
+def small_ion(report: Report, inputs: Inputs) -> None:
+    """The SCF of acetate, where fixed costs count most."""
+    mol = example("acetate", "def2-svp", charge=-1)
+    works = {
+        "gas phase": lambda: _converged(mol.RHF()),
+        "nlpbe": lambda: _converged(_in_salt(mol.RHF(), inputs)),
+        "SMD": lambda: _converged(mol.RHF().SMD()),
+    }
+    seconds, _ = _in_rounds(works, 3)
+    share = seconds["nlpbe"] / seconds["SMD"]
+    report.require(f"acetate takes {share:.2f} of SMD's time", share <= 0.25)
+    _row(report, inputs, "SCF of acetate", seconds, np.inf)
+
+
+def hybrid(report: Report, inputs: Inputs) -> None:
+    """Density-fitted B3LYP/def2-SVPD, the model's own level."""
+    mol = inputs.molecule("vitamin_c", "def2-svpd")
+    _whole_scf(report, inputs, "SCF of vitamin C", mol, "b3lyp")
+
+
+def pure(name: str, max_memory: float) -> Callable[[Report, Inputs], None]:
+    """The section for PBE/def2-SVP with RI-J, where the integrals exceed `max_memory`."""
+
+    def section(report: Report, inputs: Inputs) -> None:
+        mol = inputs.molecule(name, "def2-svp", max_memory)
+        _whole_scf(report, inputs, f"SCF of {name}", mol, "pbe")
+
+    return section
+
+
+def _whole_scf(report: Report, inputs: Inputs, case: str, mol: Any, functional: str) -> None:
+    def run(is_solvated: bool, give_way: Callable[[], None]) -> int:
+        mf = mol.RKS(xc=functional).density_fit().set(callback=lambda _: give_way())
+        return _converged(_in_salt(mf, inputs) if is_solvated else mf).cycles
+
+    _converged(_in_salt(example("water", "sto-3g").RHF(), inputs))  # imports, and compilation
+    forget_tables()
+    gas, ours = timed_in_turns([functools.partial(run, each) for each in (False, True)])
+    seconds = {"gas phase": gas[0], "nlpbe": ours[0]}
+    _row(report, inputs, case, seconds, 1.1, f"{ours[1]} cycles, against {gas[1]}")
+
+
+def _formamide(inputs: Inputs) -> dict[str, Any]:
+    mol = example("formamide", "def2-svp")
+    media = {"gas phase": mol.RHF(), "nlpbe": _in_salt(mol.RHF(), inputs), "C-PCM": mol.RHF().PCM()}
+    return {medium: _converged(mf) for medium, mf in media.items()}
+
+
+def _in_salt(mf: Any, inputs: Inputs) -> Any:
+    return pbe_for_scf(mf, NLPBE(mf.mol, cb=0.15, model="calibrated", backend=inputs.backend))
+
+
+def _converged(mf: Any) -> Any:
+    if not mf.set(chkfile=None).run().converged:
+        raise RuntimeError(f"{type(mf).__name__} did not converge.")
+    return mf
+
+
+def _in_rounds(
+    works: dict[str, Callable[[], Any]], rounds: int
+) -> tuple[dict[str, float], dict[str, Any]]:
+    """Each work's median time and last result. PySCF's solvents are slow, and run once."""
+    times: dict[str, list[float]] = {name: [] for name in works}
+    results = {}
+    works["nlpbe"]()  # imports, and compilation
+    for name in [*works, *["gas phase", "nlpbe"] * (rounds - 1)]:
+        forget_tables()
+        seconds, results[name] = timed(works[name])
+        times[name].append(seconds)
+    return {name: statistics.median(values) for name, values in times.items()}, results
+
+
+def _row(
+    report: Report,
+    inputs: Inputs,
+    case: str,
+    seconds: dict[str, float],
+    allowed: float,
+    note: str = "",
+) -> None:
+    gas, ours = seconds.pop("gas phase"), seconds.pop("nlpbe")
+    report.require(f"{case}: {ours / gas:.2f} times the gas phase", ours <= allowed * gas)
+    for name, theirs in seconds.items():
+        report.require(f"{case}: {ours / theirs:.2f} times {name}", ours < theirs)
+    other = "".join(f"{name} {theirs:.1f} s" for name, theirs in seconds.items())
+    cells = [case, kernels(inputs), f"{gas:.2f} s", f"{ours:.2f} s", f"{ours / gas:.2f}"]
+    header = ["case", "kernels", "gas phase", "nlpbe", "ratio", "PySCF's solvent", "check"]
+    report.rows("calibrated", header, [[*cells, other, note]], named_by=2)
