@@ -14,8 +14,8 @@ from nlpbe_core.errors import (
 )
 from nlpbe_core.grid import Grid
 from nlpbe_core.medium import Medium, Solution
-from nlpbe_core.model import Cavity, Electrolyte
-from nlpbe_core.solutes import solve_point_charges
+from nlpbe_core.model import Cavity, Electrolyte, MolecularSurface
+from nlpbe_core.solutes import grid_for_charges, solve_point_charges
 
 __version__ = "0.1.0"
 
@@ -27,10 +27,12 @@ __all__ = [
     "Grid",
     "InputError",
     "Medium",
+    "MolecularSurface",
     "NLPBEError",
     "NLPBEWarning",
     "Solution",
     "UnsupportedError",
+    "grid_for_charges",
     "solve_point_charges",
 ]
 

@@ -19,6 +19,8 @@ _MANY_POINTS, _WIDEST_SPACING = 4e6, 0.45 / BOHR
 _MOST_POINTS = 1.1e7
 # The error follows the spacing over the charges' depth. Those of a protein lie no deeper than this.
 _USUAL_DEPTH = 1.8 / BOHR
+# A charge at the depth d errs by about this times (spacing / d)^3, and all may add the second.
+_SHALLOW_ERROR, _SHALLOW_ALLOWED = 0.015, 0.0015
 
 
 def sharp_reach(surface: MolecularSurface, margin: float) -> HostArray:
@@ -27,15 +29,35 @@ def sharp_reach(surface: MolecularSurface, margin: float) -> HostArray:
 
 
 def sharp_spacing(
-    surface: MolecularSurface, depth: float | None = None, needed: float = np.inf
+    surface: MolecularSurface, centres: HostArray | None = None, charges: HostArray | None = None
 ) -> float:
-    """By the solute's size, and at most what is `needed` if memory allows.
-
-    `depth` is how far the charges typically are from the solvent; by default the least radius.
-    """
-    centres, reach = surface.centres_bohr, sharp_reach(surface, 0.5 / BOHR)[:, None]
-    edge = np.prod((centres + reach).max(axis=0) - (centres - reach).min(axis=0)) ** (1 / 3)
+    """By the solute's size and the depth of any `charges`, as far as memory allows."""
+    atoms, reach = surface.centres_bohr, sharp_reach(surface, 0.5 / BOHR)[:, None]
+    edge = np.prod((atoms + reach).max(axis=0) - (atoms - reach).min(axis=0)) ** (1 / 3)
     few, many, most = edge / np.cbrt([_FEW_POINTS, _MANY_POINTS, _MOST_POINTS])
-    scale = max((depth or surface.radii_bohr.min()) / _USUAL_DEPTH, 1.0)
+    depth, needed = surface.radii_bohr.min(), np.inf
+    if centres is not None and charges is not None:
+        depth = _typical_depth(surface, centres, charges)
+        needed = depth * np.cbrt(_SHALLOW_ALLOWED / _SHALLOW_ERROR)
+    scale = max(depth / _USUAL_DEPTH, 1.0)
     widest = np.clip(many, scale * _USUAL_SPACING, scale * _WIDEST_SPACING)
     return float(max(min(few, widest, needed), most))
+
+
+def shallow_error(
+    surface: MolecularSurface, centres: HostArray, charges: HostArray, spacing: float
+) -> float:
+    """The share of the energy that may be lost to charges close under the surface."""
+    return _SHALLOW_ERROR * (spacing / _typical_depth(surface, centres, charges)) ** 3
+
+
+def _typical_depth(surface: MolecularSurface, centres: HostArray, charges: HostArray) -> float:
+    """From the mean of 1 / d^3, with each charge weighted by its Born energy, q^2 / d."""
+    deepest, is_charged = float(surface.radii_bohr.max()), charges != 0
+    depths = surface.inner.depths(centres[is_charged], deepest)
+    # One outside is for the solve to refuse.
+    depths, sizes = depths[depths > 0], abs(charges[is_charged][depths > 0])
+    if not len(depths):
+        return deepest
+    weights = (sizes / sizes.max()) ** 2 / depths
+    return float(np.cbrt(weights.sum() / (weights / depths**3).sum()))

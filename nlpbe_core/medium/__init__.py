@@ -16,6 +16,7 @@ from nlpbe_core.medium._medium import (
     with_tensions,
 )
 from nlpbe_core.medium._methods import PRECONDITIONERS, SOLVERS
+from nlpbe_core.medium._sharp import SharpMedium, SharpSolution, check_sharp_options
 from nlpbe_core.medium._solution import Solution, solve_equations, with_solute
 from nlpbe_core.medium._source import Source
 from nlpbe_core.medium._weak import WeakResponse
@@ -32,11 +33,14 @@ __all__ = [
     "Equations",
     "Limits",
     "Medium",
+    "SharpMedium",
+    "SharpSolution",
     "Solution",
     "SolveOptions",
     "Source",
     "WeakResponse",
     "check_memory",
+    "check_sharp_options",
     "memory_needed",
     "on_axes",
     "solve_equations",

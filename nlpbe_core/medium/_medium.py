@@ -4,7 +4,7 @@ import copy
 import math
 import warnings
 from collections.abc import Callable
-from typing import Any, Self, TypedDict
+from typing import Any, ClassVar, Self, TypedDict
 
 from nlpbe_core import _checks
 from nlpbe_core._arrays import Array, HostArray
@@ -19,7 +19,8 @@ from nlpbe_core.medium._solution import Solution, solve_equations
 from nlpbe_core.medium._space import array_space, check_precision
 from nlpbe_core.medium._vacuum_check import check_potential
 from nlpbe_core.medium.discrete import DEFAULT_MAX_STEPS, Limits, SampledCavity
-from nlpbe_core.model import Cavity, Electrolyte
+from nlpbe_core.medium.sharp import BYTES_PER_POINT
+from nlpbe_core.model import Cavity, Electrolyte, MolecularSurface
 
 WATER_EPS = 78.3553
 MAX_EPS = 1e6
@@ -38,9 +39,11 @@ class Medium:
     """A dielectric and an electrolyte around a cavity, ready to solve for any solute in it.
 
     Args:
-        cavity: the spheres.
+        cavity: soft spheres, or for point charges a `MolecularSurface`.
         electrolyte: the ions; by default none.
         eps: the bulk permittivity.
+        eps_solute: that inside the cavity, for a solute of fixed charges. The energy and
+            `phi_pol` are then those less the same charges' in a uniform `eps_solute`.
         surface_tension, pressure: in dyn/cm and GPa. They add the cavity's area and volume,
             so weighted, to the energy.
         grid: by default `Grid.around(cavity, eps=eps)`.
@@ -49,12 +52,20 @@ class Medium:
         xp, device: an Array API namespace and its device, in place of a backend.
     """
 
+    takes: ClassVar[type] = Cavity
+
+    def __new__(cls, cavity: object = None, *_: Any, **__: Any) -> Self:
+        # Like pathlib.Path, it becomes the subclass that suits its argument.
+        own = (kind for kind in cls.__subclasses__() if kind.takes is not cls.takes)
+        return object.__new__(next((k for k in own if isinstance(cavity, k.takes)), cls))
+
     def __init__(
         self,
-        cavity: Cavity,
+        cavity: Cavity | MolecularSurface,
         electrolyte: Electrolyte | None = None,
         *,
         eps: float = WATER_EPS,
+        eps_solute: float = 1.0,
         surface_tension: float = 0.0,
         pressure: float = 0.0,
         grid: Grid | None = None,
@@ -64,9 +75,10 @@ class Medium:
         xp: Any = None,
         device: Any = None,
     ) -> None:
-        _check_type("cavity", cavity, Cavity)
+        check_type("cavity", cavity, Cavity)
+        assert isinstance(cavity, Cavity)
         grid = Grid.around(cavity, eps=eps) if grid is None else grid
-        _check_type("grid", grid, Grid)
+        check_type("grid", grid, Grid)
         space = array_space(backend, xp, device)
         solver = _checks.choice("solver", solver, SOLVERS)
         preconditioner = preconditioner and _checks.choice(
@@ -80,35 +92,52 @@ class Medium:
             _checks.number("surface_tension", surface_tension),
             _checks.number("pressure", pressure),
         )
-        eps, electrolyte = _checked_eps(eps), Electrolyte() if electrolyte is None else electrolyte
-        _check_type("electrolyte", electrolyte, Electrolyte)
-        self.inner = Equations(sampled, eps, electrolyte, weights, solver, preconditioner)
+        eps, electrolyte = checked_eps(eps), Electrolyte() if electrolyte is None else electrolyte
+        check_type("electrolyte", electrolyte, Electrolyte)
+        self.inner = Equations(
+            sampled,
+            eps,
+            electrolyte,
+            weights,
+            solver,
+            preconditioner,
+            checked_eps(eps_solute, "eps_solute"),
+        )
+
+    @property
+    def _described(self) -> Any:
+        return self.inner
 
     @property
     def grid(self) -> Grid:
         """The points on which `solve` takes the solute's potential."""
-        return self.inner.grid
+        return self._described.grid
 
     @property
     def cavity(self) -> Cavity:
         """The spheres."""
-        return self.inner.cavity
+        return self._described.cavity
 
     @property
     def eps(self) -> float:
         """The bulk permittivity."""
-        return self.inner.eps
+        return self._described.eps
+
+    @property
+    def eps_solute(self) -> float:
+        """The permittivity inside the cavity."""
+        return self._described.eps_solute
 
     @property
     def electrolyte(self) -> Electrolyte:
         """The ions."""
-        return self.inner.electrolyte
+        return self._described.electrolyte
 
     def replace(self, *, eps: float | None = None, electrolyte: Electrolyte | None = None) -> Self:
         """Another medium around the same cavity. It shares the geometry's set-up with this one."""
-        eps = self.eps if eps is None or eps == self.eps else _checked_eps(eps)
+        eps = self.eps if eps is None or eps == self.eps else checked_eps(eps)
         electrolyte = self.electrolyte if electrolyte is None else electrolyte
-        _check_type("electrolyte", electrolyte, Electrolyte)
+        check_type("electrolyte", electrolyte, Electrolyte)
         other = copy.copy(self)
         other.inner = self.inner.replace(eps, electrolyte)
         return other
@@ -193,9 +222,9 @@ def solve_unchecked(
     progress: Callable[[int, float], object] | None = None,
 ) -> Solution:
     """`Medium.solve` for a potential of our own making. It checks all but that."""
-    limits = _checked_limits(solver_tol, solver_max_steps, progress)
+    limits = checked_limits(solver_tol, solver_max_steps, progress)
     if guess:
-        _check_type("guess", guess, Solution)
+        check_type("guess", guess, Solution)
     check_precision(medium.inner.space)
     solution = solve_equations(medium.inner, phi_sol, guess or None, limits)
     if doubt := near_wall_warning(medium.grid, medium.eps, solution.solute_charge):
@@ -210,11 +239,11 @@ def with_tensions(medium: Medium, tensions: HostArray, pressure: float, offset: 
     return other
 
 
-def _checked_eps(eps: Any) -> float:
-    return _checks.number("eps", eps, at_least=1, at_most=MAX_EPS)
+def checked_eps(eps: Any, name: str = "eps") -> float:
+    return _checks.number(name, eps, at_least=1, at_most=MAX_EPS)
 
 
-def _checked_limits(tolerance: Any, max_steps: Any, progress: Any) -> Limits:
+def checked_limits(tolerance: Any, max_steps: Any, progress: Any) -> Limits:
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function of (step, residual), not {progress!r}.")
     return Limits(
@@ -226,7 +255,8 @@ def _checked_limits(tolerance: Any, max_steps: Any, progress: Any) -> Limits:
 
 def memory_needed(grid: Grid, solver: str, preconditioner: str | None) -> int:
     """The bytes that solving on `grid` takes."""
-    return math.prod(grid.shape) * bytes_per_point(solver, preconditioner)
+    each = BYTES_PER_POINT if grid.inner.is_sharp else bytes_per_point(solver, preconditioner)
+    return math.prod(grid.shape) * each
 
 
 def check_memory(grid: Grid, needed: float, limit: float, limit_name: str) -> None:
@@ -239,6 +269,6 @@ def check_memory(grid: Grid, needed: float, limit: float, limit_name: str) -> No
         )
 
 
-def _check_type(name: str, value: Any, kind: type) -> None:
+def check_type(name: str, value: Any, kind: type) -> None:
     if not isinstance(value, kind):
         raise InputError(f"{name} must be of the type {kind.__name__}, not {type(value).__name__}.")

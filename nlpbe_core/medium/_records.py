@@ -16,6 +16,7 @@ from nlpbe_core.errors import BackendError, InputError
 from nlpbe_core.medium._equations import Equations
 from nlpbe_core.medium._space import check_precision
 from nlpbe_core.medium.discrete import SampledCavity, Solved
+from nlpbe_core.medium.sharp import SampledSurface, SharpEquations
 from nlpbe_core.model import Atoms, Brine
 
 _FORMAT = 1
@@ -25,12 +26,7 @@ _FIELDS = ("phi", "phi_sol", "source")
 def of_equations(equations: Equations) -> dict[str, Any]:
     """The record of a medium."""
     bonding = equations.bonding
-    return _of_space(equations.space) | {
-        "format": _FORMAT,
-        "cavity": equations.cavity,
-        "grid": equations.grid,
-        "eps": equations.eps,
-        "electrolyte": equations.electrolyte,
+    return _of_any(equations) | {
         "weights": equations.weights,
         "tensions": equations.tensions,
         "atoms": bonding and bonding[0].to_record(),
@@ -42,13 +38,9 @@ def of_equations(equations: Equations) -> dict[str, Any]:
 
 def to_equations(record: Mapping[str, Any]) -> Equations:
     """The inverse."""
-    if record.get("format") != _FORMAT:
-        raise InputError(
-            f"This pickle has the format {record.get('format')!r}, and this version of nlpbe reads "
-            f"format {_FORMAT}. Upgrade nlpbe."
-        )
+    _check_format(record)
     sampled = SampledCavity(_to_space(record), record["grid"], record["cavity"])
-    names = "eps", "electrolyte", "weights", "solver", "preconditioner"
+    names = "eps", "electrolyte", "weights", "solver", "preconditioner", "eps_solute"
     equations = Equations(sampled, *(record[name] for name in names))
     if record["atoms"]:
         return equations.with_atoms(Atoms.from_record(record["atoms"]), Brine(**record["brine"]))
@@ -69,6 +61,32 @@ def to_solved(space: ArraySpace, record: Mapping[str, Any]) -> Solved:
     phi, phi_sol, source = (space.upload(record[name]) for name in _FIELDS)
     figures = record["electrostatic_terms"], record["residuals"], record["inner_iterations"]
     return Solved(phi, phi_sol, source, *figures)
+
+
+def of_sharp(equations: SharpEquations) -> dict[str, Any]:
+    """The record of a medium around a molecular surface."""
+    return _of_any(equations)
+
+
+def to_sharp(record: Mapping[str, Any]) -> SharpEquations:
+    """The inverse."""
+    _check_format(record)
+    sampled = SampledSurface(_to_space(record), record["grid"], record["cavity"])
+    return SharpEquations(sampled, record["eps_solute"], record["eps"], record["electrolyte"])
+
+
+def _of_any(equations: Equations | SharpEquations) -> dict[str, Any]:
+    names = "cavity", "grid", "eps", "eps_solute", "electrolyte"
+    record = {name: getattr(equations, name) for name in names}
+    return {"format": _FORMAT} | _of_space(equations.space) | record
+
+
+def _check_format(record: Mapping[str, Any]) -> None:
+    if record.get("format") != _FORMAT:
+        raise InputError(
+            f"This pickle has the format {record.get('format')!r}, and this version of nlpbe reads "
+            f"format {_FORMAT}. Upgrade nlpbe."
+        )
 
 
 def _of_space(space: ArraySpace) -> dict[str, Any]:

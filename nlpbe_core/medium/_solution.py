@@ -17,6 +17,7 @@ from nlpbe_core.medium._source import Source
 from nlpbe_core.medium._warm_start import carried_over
 from nlpbe_core.medium.discrete import Limits, Solved
 from nlpbe_core.medium.newton_cg import Derivatives
+from nlpbe_core.model import Cavity, MolecularSurface
 from nlpbe_core.units import BOHR
 
 
@@ -48,6 +49,8 @@ class Solution:
             of solvent and ions, "ions" is minus half the ions' energy in the total potential, and
             "osmotic" is minus the integral of their excess pressure. With a surface tension or a
             pressure there are also "surface" and "volume", and in the calibrated model "sites".
+            Around a `MolecularSurface`, "exclusion" is what "osmotic" would be for an uncharged
+            solute, and is taken out of that.
         timings: seconds by stage.
     """
 
@@ -80,11 +83,18 @@ class Solution:
         """The grid that the fields are on."""
         return self.inner.equations.grid
 
+    @property
+    def cavity(self) -> Cavity | MolecularSurface:
+        """That of the medium."""
+        return self.inner.equations.cavity
+
     @functools.cached_property
     def solute_charge(self) -> float:
         """The solute's net charge as the grid sees it, in e."""
         space = self.inner.equations.space
-        return space.scalar(space.xp.sum(self.inner.solved.source))
+        return self.inner.equations.eps_solute * space.scalar(
+            space.xp.sum(self.inner.solved.source)
+        )
 
     @functools.cached_property
     def potential_derivative(self) -> Array:
@@ -99,8 +109,10 @@ class Solution:
     @functools.cached_property
     def phi_tot(self) -> Array:
         """The total potential."""
-        true_phi_sol = self.inner.true_phi_sol
-        return self.phi_pol + (true_phi_sol() if true_phi_sol else self.inner.solved.phi_sol)
+        equations, solved, true_phi_sol = self.inner[:3]
+        return self.phi_pol + (
+            equations.screened(true_phi_sol()) if true_phi_sol else solved.phi_sol
+        )
 
     @functools.cached_property
     def rho_pol(self) -> Array:
@@ -175,7 +187,7 @@ class Solution:
 
     @functools.cached_property
     def _by_spheres(self) -> HostArray:
-        return self._derivatives.by_spheres()
+        return self.inner.equations.eps_solute * self._derivatives.by_spheres()
 
     @functools.cached_property
     def _source_derivatives(self) -> dict[str, Any]:
@@ -227,7 +239,9 @@ def solve_equations(
 ) -> Solution:
     """`Medium.solve` for checked input, without its warnings."""
     started = time.perf_counter()
-    start = carried_over(guess.inner.solved, guess.inner.equations, equations) if guess else None
+    start = None
+    if guess and isinstance(guess.cavity, Cavity):
+        start = carried_over(guess.inner.solved, guess.inner.equations, equations)
     solved = equations.solve(phi_sol, start, limits)
     terms = equations.terms(solved)
     return Solution(terms, {"solve": time.perf_counter() - started}, Origin(equations, solved))

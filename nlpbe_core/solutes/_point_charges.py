@@ -10,6 +10,7 @@ import dataclasses
 import functools
 import math
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -17,17 +18,19 @@ import numpy as np
 
 from nlpbe_core import _checks
 from nlpbe_core._arrays import Array, ArraySpace, HostArray
-from nlpbe_core.errors import InputError
+from nlpbe_core.errors import InputError, NLPBEWarning
 from nlpbe_core.grid import Grid, resolving_spacing, source_bounds
 from nlpbe_core.medium import (
     DEFAULT_MAX_STEPS,
     Equations,
     Medium,
+    SharpMedium,
     Solution,
     Source,
     solve_unchecked,
     with_solute,
 )
+from nlpbe_core.solutes._charge_grid import spacing_doubt
 from nlpbe_core.solutes._charge_sum import charge_sum
 from nlpbe_core.solutes._multipoles import Kernel, dipole_sum, potentials_at
 from nlpbe_core.solutes._radial import vacuum_clearance
@@ -91,9 +94,11 @@ def solve_point_charges(
     `position_gradient`, `charge_gradient` and `dipole_gradient`.
     """
     started = time.perf_counter()
-    space, grid = medium.inner.space, medium.grid
     centres = _checks.positions("positions", positions) / BOHR
     charges = checked_size("charges", _checks.one_per_point("charges", charges, len(centres)))
+    if isinstance(medium, SharpMedium) and dipoles is None:
+        return medium.solve_charges(centres, charges, guess, solver_tol, solver_max_steps, progress)
+    space, grid = medium.inner.space, medium.grid
     if dipoles is not None:
         dipoles = checked_size("dipoles", _checks.finite_array("dipoles", dipoles) / BOHR)
         if dipoles.shape != centres.shape:
@@ -112,6 +117,8 @@ def solve_point_charges(
         solver_max_steps=solver_max_steps,
         progress=progress,
     )
+    if doubt := spacing_doubt(solution, centres * BOHR):
+        warnings.warn(doubt, NLPBEWarning, stacklevel=2)
     # What users see is Coulomb's law from one cell away on, and finite within.
     sharp = dataclasses.replace(solute, alpha=_ENDED / grid.inner.spacing)
     true_phi_sol = functools.partial(sharp.potential, space, grid)

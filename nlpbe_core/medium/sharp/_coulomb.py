@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from nlpbe_core._arrays import HostArray
 
-# With 6 nodes a side, and charges 1.25 half-edges outside the box, g is good to about 1e-5.
-_ORDER, _FAR = 6, 1.25
+# With 6 nodes a side, and charges 1.4 half-edges outside the box, g is good to 1e-4 or better.
+_ORDER, _FAR = 6, 1.4
 _NODES = chebyshev.chebpts1(_ORDER)
 _TO_LAGRANGE = np.linalg.inv(chebyshev.chebvander(_NODES, _ORDER - 1))
 _CUBE = np.stack(np.meshgrid(_NODES, _NODES, _NODES, indexing="ij"), axis=-1).reshape(-1, 3)

@@ -32,10 +32,10 @@ class SharpEquations:
         self.eps_solute, self.eps, self.electrolyte = eps_solute, eps, electrolyte
         self.model = SharpModel(sampled, eps_solute, eps, electrolyte)
 
-    def replace(self, eps_solute: float, eps: float, electrolyte: Electrolyte) -> "SharpEquations":
+    def replace(self, eps: float, electrolyte: Electrolyte) -> "SharpEquations":
         """Those of another solution around the same surface, sharing all that still holds."""
-        if (eps_solute, eps) != (self.eps_solute, self.eps):
-            return SharpEquations(self.model.sampled, eps_solute, eps, electrolyte)
+        if eps != self.eps:
+            return SharpEquations(self.model.sampled, self.eps_solute, eps, electrolyte)
         other = copy.copy(self)
         other.electrolyte, other.model = electrolyte, self.model.with_ions(electrolyte)
         return other

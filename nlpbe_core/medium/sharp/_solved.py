@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlpbe_core._arrays import Array, HostArray
+from nlpbe_core.grid import shallow_error
 from nlpbe_core.medium.sharp._charges import SampledCharges
 from nlpbe_core.medium.sharp._model import SharpModel
 
-# The part of the sum in `error` that the energy lacks, measured on proteins. Smaller solutes are
-# better than that says.
+# Measured on proteins with several force fields, where it holds to a factor of two.
 _ERROR_SHARE = 0.35
 
 
@@ -41,25 +41,37 @@ class SharpSolved:
         }
 
     def charge_gradient(self) -> HostArray:
-        """dG/dq: exact, since G is stationary in u. It is 0 for a point outside the solute."""
-        model, charges, sampled = self.model, self.charges, self.model.sampled
-        by_fluxes = -0.5 * model.contrast * charges.at_crossings
-        by_nodes = sampled.outflow(sampled.vacuum_link * by_fluxes)
-        by_nodes += self.ion_charge() * (1 / model.eps)
-        by_crossings = -model.contrast * (0.5 * charges.fluxes + self._induced_fluxes)
-        return charges.pull_back(by_crossings, by_nodes)
+        """dG/dq: exact for a point in the solute, since G is stationary in u."""
+        gradient, outside = self._felt_by(self.charges), self.charges.unheld
+        if len(outside):
+            gradient[outside] = self._interpolated(self.charges.centres[outside])
+        return gradient
 
+    def reaction_potential_at(self, points: HostArray) -> HostArray:
+        """In the solute, what a test charge would feel. Elsewhere, linear between the nodes."""
+        sampled, values = self.model.sampled, self._interpolated(points)
+        step = sampled.grid.inner.spacing
+        if (is_deep := sampled.surface.inner.depths(points, step) >= step).any():
+            tests = SampledCharges(sampled, points[is_deep], np.zeros(is_deep.sum()))
+            values[is_deep] = self._felt_by(tests)
+        return values
+
+    @functools.cached_property
     def error(self) -> float:
         """An estimate of what the spacing costs the energy, in hartree.
 
-        It is a share of the first-order change if the lattice's potential, interpolated along each
-        line, stood in for the exact one at the crossings. Both vanish with the spacing's square.
+        Were the lattice's potential, interpolated along each line, to stand in for the exact one
+        at the crossings, the energy would change by a multiple of that cost. Shallow charges add.
         """
         charges, sampled = self.charges, self.model.sampled
         inner = sampled.values_at(charges.on_nodes, sampled.crossings.inner)
         interpolated = inner - sampled.crossings.shares * charges.fluxes / sampled.vacuum_link
-        weights = self.model.contrast * (0.5 * charges.fluxes + self._induced_fluxes)
-        return _ERROR_SHARE * abs(float(weights @ (charges.at_crossings - interpolated)))
+        change = abs(self._by_crossings @ (charges.at_crossings - interpolated))
+        step = sampled.grid.inner.spacing
+        share = shallow_error(sampled.surface, charges.centres, charges.charges, step)
+        return float(
+            _ERROR_SHARE * change + share * abs(self._by_crossings @ charges.at_crossings) / 2
+        )
 
     def reaction_potential(self) -> Array:
         """The potential less that of the charges in a uniform `eps_solute`."""
@@ -83,6 +95,25 @@ class SharpSolved:
         shares = np.stack([1 - crossings.shares, crossings.shares])
         around_ions = (1 / self.model.eps - 1) * self.ion_charge()
         return sampled.on_nodes(nodes, shares * surface) + around_ions
+
+    def _felt_by(self, points: SampledCharges) -> HostArray:
+        model, sampled = self.model, self.model.sampled
+        by_fluxes = -0.5 * model.contrast * self.charges.at_crossings
+        by_nodes = sampled.outflow(sampled.vacuum_link * by_fluxes)
+        by_nodes += self.ion_charge() * (1 / model.eps)
+        return points.pull_back(self._by_crossings, by_nodes)
+
+    def _interpolated(self, points: HostArray) -> HostArray:
+        from scipy.interpolate import interpn
+
+        grid, field = self.model.sampled.grid, self.model.space.to_host(self.reaction_potential())
+        # Beyond the last nodes is the grounded wall.
+        return interpn(grid.axes, field.reshape(grid.shape), points, "linear", False, 0.0)
+
+    @property
+    def _by_crossings(self) -> HostArray:
+        """dG/dg."""
+        return -self.model.contrast * (0.5 * self.charges.fluxes + self._induced_fluxes)
 
     @functools.cached_property
     def _induced_fluxes(self) -> HostArray:

@@ -1,0 +1,95 @@
+"""The grid for point charges, which aims at 0.5 % of their energy and follows the solute's size.
+
+A soft cavity's usual grid is made for electrons, and is far finer than that needs. Charges deep in
+a cavity make a smooth field at its edge, and in a large solute the lattice's errors average out.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from nlpbe_core import _checks
+from nlpbe_core._arrays import HostArray
+from nlpbe_core.errors import InputError
+from nlpbe_core.grid import DEFAULT_MARGIN, Grid, for_charges, resolving_spacing, sharp_spacing
+from nlpbe_core.medium import SharpSolution, Solution
+from nlpbe_core.model import DEFAULT_DELTA, Cavity, MolecularSurface
+from nlpbe_core.solutes._radial import vacuum_clearance
+from nlpbe_core.units import BOHR
+
+# Up to this many points in its core, which is some 50 atoms, a solute keeps the usual grid.
+_SMALL_CORE = 1e6
+# A larger one gets about so many, or more if its charges need them.
+_USUAL_CORE = 2.5e5
+# The spacing that costs a protein about 0.2 %, over the depth of its shallowest charge.
+_PER_DEPTH, _WIDEST = 0.4, 1.0 / BOHR
+# Beyond these multiples of it, the error can pass 1 %: in a small solute, and in a large one.
+_DOUBTFUL = 0.75, 1.4
+
+
+def grid_for_charges(
+    cavity: Cavity | MolecularSurface,
+    positions: Any,
+    charges: Any,
+    *,
+    spacing: float | None = None,
+    margin: float = DEFAULT_MARGIN,
+    length: float | None = None,
+    ngrids: int | None = None,
+    boundary: str | None = None,
+    eps: float = 1.0,
+) -> Grid:
+    """`Grid.around`, with a spacing that suits `charges`, in e, at (n, 3) `positions`, in Å.
+
+    It aims at 0.5 % of the energy. A small solute in a `Cavity` keeps the usual grid, which is
+    better than that. A spacing is warned of only where `solve_point_charges` finds it too wide.
+    """
+    if not isinstance(cavity, Cavity | MolecularSurface):
+        raise InputError(
+            f"cavity must be a Cavity or a MolecularSurface, not a {type(cavity).__name__}."
+        )
+    centres = _checks.positions("positions", positions) / BOHR
+    charges = _checks.one_per_point("charges", charges, len(centres))
+    if spacing is None and ngrids is None:
+        if isinstance(cavity, MolecularSurface):
+            spacing = BOHR * sharp_spacing(cavity, centres, charges)
+        elif not _is_small(cavity) and length is None and boundary in (None, "open"):
+            fitting = min(np.cbrt(_core_volume(cavity) / _USUAL_CORE), _widest(cavity, centres))
+            spacing = BOHR * max(float(fitting), resolving_spacing(cavity))
+    layout: dict[str, Any] = {"length": length, "ngrids": ngrids, "boundary": boundary}
+    return for_charges(Grid.around(cavity, spacing=spacing, margin=margin, eps=eps, **layout))
+
+
+def spacing_doubt(solution: Solution, positions: HostArray) -> str | None:
+    """What to tell the user if the grid is too coarse for the charges at `positions`, in Å."""
+    if isinstance(solution, SharpSolution):
+        return solution.doubt()
+    grid, cavity, centres = solution.grid, solution.inner.equations.cavity, positions / BOHR
+    step, usual = grid.inner.spacing, resolving_spacing(cavity)
+    if not grid.inner.for_charges or step <= 1.7 * usual:
+        return None
+    widest, is_small = _widest(cavity, centres), _is_small(cavity)
+    if step <= _DOUBTFUL[not is_small] * widest:
+        return None
+    needed = max(usual, widest / 2 if is_small else widest)
+    return (
+        f"A spacing of {step * BOHR:.3g} Å is too coarse for these charges, which need "
+        f"{needed * BOHR:.2g} Å. Lower spacing, or raise ngrids."
+    )
+
+
+def _is_small(cavity: Cavity) -> bool:
+    return _core_volume(cavity) <= _SMALL_CORE * resolving_spacing(cavity) ** 3
+
+
+def _core_volume(cavity: Cavity) -> float:
+    """With the default Stern layer and margin, so that those do not change the spacing."""
+    centres, reach = cavity.centres_bohr, cavity.radii_bohr[:, None] + 1.0 / BOHR
+    return math.prod((centres + reach).max(axis=0) - (centres - reach).min(axis=0))
+
+
+def _widest(cavity: Cavity, centres: HostArray) -> float:
+    usual_edge = DEFAULT_DELTA / BOHR
+    depth = vacuum_clearance(cavity, centres) + 3 * usual_edge
+    return min(_PER_DEPTH * depth, _WIDEST) * min(cavity.delta_bohr / usual_edge, 1.0)
