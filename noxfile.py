@@ -78,21 +78,25 @@ def docs(session: nox.Session) -> None:
 
 @nox.session
 def gpu(session: nox.Session) -> None:
-    """Run the backends' tests and the benchmark on a real card; fail if there is none."""
-    install(session, "test", extras="cuda", amg=True)
-    session.run("python", "-c", "import nlpbe_core.backend as b; b.get_backend('cuda')")
-    session.run("pytest", "tests/backends", env={"NLPBE_REQUIRE": "amg cuda"})
-    session.run("python", "-m", "benchmarks", "--backend", "cuda", *session.posargs)
+    """On a real card, write a report of parity and timings. Add `-- --cuda13` for CUDA 13."""
+    arguments = [each for each in session.posargs if each != "--cuda13"]
+    install(session, "test", extras="cuda13" if "--cuda13" in session.posargs else "cuda")
+    # Without a compiler there is no multigrid, and the report says so.
+    session.run_install("python", "-m", "nlpbe_backends.amgcl", success_codes=range(256))
+    session.run("python", "-m", "benchmarks.card", *arguments)
 
 
 @nox.session
-@nox.parametrize("gpu4pyscf", ["==1.8.0", ""], ids=["oldest", "newest"])
-def signatures(session: nox.Session, gpu4pyscf: str) -> None:
-    """Check our calls against the real CuPy and gpu4pyscf. No card is needed."""
-    install(session, "test")
-    session.install("cupy-cuda12x")
-    session.install("--upgrade", "--no-deps", f"gpu4pyscf-cuda12x{gpu4pyscf}")
-    session.run("pytest", "tests/backends/test_signatures.py", env={"NLPBE_REQUIRE": "signatures"})
+def nocard(session: nox.Session) -> None:
+    """Test the CUDA backend with the real CuPy and gpu4pyscf, on host memory. It needs g++."""
+    install(session, "test", extras="cuda", amg=True)
+    # The simulation rests on private names of both.
+    session.install("cupy-cuda12x==14.3.0", "gpu4pyscf-cuda12x==1.9.4")
+    session.run(
+        *("python", "-m", "pytest", "-p", "tests.nocard.plugin", "-k", "not strict"),
+        *(session.posargs or ["-n", "auto", "tests/backends", "tests/nocard"]),
+        env=ONE_THREAD | {"NLPBE_REQUIRE": "amg cuda"},
+    )
 
 
 @nox.session

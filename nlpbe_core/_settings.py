@@ -294,8 +294,12 @@ class Settings:
         )
 
     def memory_needed(self, grid: Grid) -> int:
-        """The bytes that the chosen solver takes on `grid`."""
-        return memory_needed(grid, self.solver, self.preconditioner)
+        """The bytes of the host's memory that the chosen solver takes on `grid`."""
+        needed = memory_needed(grid, self.solver, self.preconditioner)
+        if self.backend.fields_on_host:
+            return needed
+        # Only multigrid is set up here. `Medium` holds the fields against the device's memory.
+        return needed - memory_needed(grid, self.solver, "spectral")
 
     def geometry_key(self) -> tuple[Any, ...]:
         """Settings with equal keys differ only in what `Medium.replace` or a solve can change."""

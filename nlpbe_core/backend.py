@@ -5,9 +5,10 @@ constructed without arguments. A method that a later release adds will come with
 """
 
 import abc
+import contextlib
 import functools
-from collections.abc import Callable
-from typing import Any, NoReturn, Protocol
+from collections.abc import Callable, Iterator
+from typing import Any, NoReturn, Protocol, runtime_checkable
 
 from nlpbe_core import _checks
 from nlpbe_core._arrays import (
@@ -37,6 +38,19 @@ class ThreeCentreIntegrals(Protocol):
 
     def expand(self, coefficients: HostArray) -> HostArray:
         """sum_P (ij|P) c_P: shape (n, naux) to (n, nao, nao)."""
+
+
+@runtime_checkable
+class DifferentiableThreeCentre(Protocol):
+    """`ThreeCentreIntegrals` that also contract their derivatives, which libcint otherwise does."""
+
+    def fit_gradient(
+        self, auxmol: Any, density: HostArray, coefficients: HostArray, weights: HostArray
+    ) -> HostArray | None:
+        """The (atoms, 3) derivative of w_P [(P|ij) D_ij - (P|Q) c_Q]; None leaves it to libcint.
+
+        `auxmol` is the whole fitting set, of which these integrals may cover only a part.
+        """
 
 
 class GridIntegrals(Protocol):
@@ -78,6 +92,19 @@ class Backend(ArraySpace, abc.ABC):
         """
         self._lacks('preconditioner="amg"', 'preconditioner="spectral"')
 
+    def check_integrals(self) -> None:
+        """Raise `BackendError` if the integrals cannot run, although the fields can."""
+        return
+
+    def on_current_device(self) -> "Backend":
+        """What the backend's name stands for now, if its library has a current device."""
+        return self
+
+    @classmethod
+    def prepare_worker(cls) -> None:
+        """Called in a scan's worker before each row: the place to choose among several devices."""
+        return
+
     def describe(self) -> str:
         """One line for `nlpbe backends`."""
         return self.xp.__name__ + ("" if self.device is None else f" on {self.device}")
@@ -93,7 +120,15 @@ def get_backend(name: str | Backend) -> Backend:
     """The backend registered as `name`. One that cannot run raises; there is no fallback."""
     if isinstance(name, Backend):
         return name
-    return _load(_checks.choice("backend", name, registered_names()))
+    return _load(_checks.choice("backend", name, registered_names())).on_current_device()
+
+
+def prepare_worker(name: str | Backend) -> None:
+    """Let the backend registered as `name` choose this worker's device. An instance has its own."""
+    if not isinstance(name, Backend):
+        name = _checks.choice("backend", name, registered_names())
+        with _blaming(name):
+            _entry_points()[name].load().prepare_worker()
 
 
 def registered_names() -> list[str]:
@@ -114,12 +149,18 @@ def _entry_points() -> dict[str, Any]:
     return found
 
 
-@functools.cache
-def _load(name: str) -> Backend:
+@contextlib.contextmanager
+def _blaming(name: str) -> Iterator[None]:
     try:
-        backend = _entry_points()[name].load()()
+        yield
     except (ImportError, AttributeError, OSError, RuntimeError) as error:
         raise BackendError(f"The backend {name!r} cannot run here: {error}") from error
+
+
+@functools.cache
+def _load(name: str) -> Backend:
+    with _blaming(name):
+        backend = _entry_points()[name].load()()
     if not isinstance(backend, Backend):
         raise BackendError(f"The backend {name!r} must derive from nlpbe_core.backend.Backend.")
     return backend

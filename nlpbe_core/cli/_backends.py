@@ -35,9 +35,13 @@ def _status(name: str) -> list[str]:
         backend = get_backend(name)
     except BackendError as error:
         return [f"not usable: {error.__cause__ or error}"]
-    usable = f"usable: {backend.describe()}"
+    lines = [f"usable: {backend.describe()}"]
+    try:
+        backend.check_integrals()
+    except BackendError as error:
+        lines.append(f"molecules not usable: {error}")
     try:
         backend.multigrid()
     except BackendError as error:
-        return [usable, f"amg not usable: {error}"]
-    return [usable, "amg usable"]
+        return [*lines, f"amg not usable: {error}"]
+    return [*lines, "amg usable"]

@@ -100,6 +100,9 @@ class SolvatedGpuSCF(solvated_base(SCFWithSolvent, _check_supported)):  # type: 
     def Gradients(self) -> Any:
         """The nuclear gradient, with the solvent's part."""
         check_has_forces(self.with_solvent)
+        # gpu4pyscf has none, and would hand out the closed shell's.
+        if self.istype("ROHF"):
+            _only_on_cpu("The gradient of ROHF or ROKS")()
         gradient = make_grad_object(self)
         return lib.set_class(gradient, (_SolvatedGpuGradients, type(gradient)))
 
@@ -118,14 +121,37 @@ class _SolvatedGpuGradients:
     """In front of gpu4pyscf's gradient with a solvent, which was written for its PCM."""
 
     base: Any
+    atmlst: Any
+    de: HostArray
+    de_solute: HostArray
+    de_solvent: HostArray
 
-    def kernel(self, *args: Any, dm: Any = None, **kwargs: Any) -> HostArray:
+    def kernel(
+        self,
+        mo_energy: Any = None,
+        mo_coeff: Any = None,
+        mo_occ: Any = None,
+        atmlst: Any = None,
+        *,
+        dm: Any = None,
+    ) -> HostArray:
         """The gradient, of the orbitals given or else of an SCF that is up to date."""
-        if not args and dm is None and "mo_coeff" not in kwargs:
-            catch_up(self.base)
-        dm = _on_host(self.base.make_rdm1() if dm is None else dm)
-        solvent_at(self.base, self.base.mol)
-        return super().kernel(*args, dm=dm, **kwargs)  # type: ignore[misc]
+        mf = self.base
+        check_has_forces(mf.with_solvent)
+        if mo_coeff is None and dm is None:
+            catch_up(mf)
+        dm = _on_host(mf.make_rdm1(mo_coeff, mo_occ) if dm is None else dm)
+        solvent_at(mf, mf.mol)
+        # gpu4pyscf would add the solvent's rows for all atoms to the solute's for the chosen ones.
+        atoms, self.atmlst = self.atmlst if atmlst is None else atmlst, None
+        try:
+            super().kernel(mo_energy, mo_coeff, mo_occ, dm=dm)  # type: ignore[misc]
+        finally:
+            self.atmlst = atoms
+        if atoms is not None:
+            parts = self.de, self.de_solute, self.de_solvent
+            self.de, self.de_solute, self.de_solvent = (part[list(atoms)] for part in parts)
+        return self.de
 
     def to_cpu(self) -> Any:
-        return self.base.to_cpu().Gradients()
+        return self.base.to_cpu().Gradients().set(atmlst=self.atmlst)

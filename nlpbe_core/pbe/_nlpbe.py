@@ -173,7 +173,7 @@ class NLPBE(lib.StreamObject):
 
     def to_gpu(self) -> Self:
         """A copy with the same settings on the CUDA backend."""
-        get_backend("cuda")
+        get_backend("cuda").check_integrals()
         return self.copy().reset().set(backend="cuda")
 
     def to_cpu(self) -> Self:

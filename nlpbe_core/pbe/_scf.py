@@ -44,7 +44,7 @@ def attach(mf: Any, solvent: NLPBE) -> Any:
 
 def attach_on_gpu(mf: Any, solvent: NLPBE) -> Any:
     """The same for an SCF object of gpu4pyscf."""
-    get_backend("cuda")  # first, as its error says what is missing
+    get_backend("cuda").check_integrals()  # first, as its error says what is missing
     from nlpbe_core.pbe._gpu_scf import attacher
 
     return attacher(attach)(mf, solvent)

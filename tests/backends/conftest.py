@@ -3,18 +3,11 @@ import pytest
 from nlpbe_core import BackendError
 from nlpbe_core.backend import get_backend, registered_names
 from tests.backends.optional import REQUIRED, absent
-from tests.backends.stand_in import stand_in_gpu
 
-# `strict` is left to the other tests: the stand-in has the same arrays, and more of its own code.
-OTHERS = sorted(
-    {"cuda-stand-in", *registered_names(), *{"torch"} & {*REQUIRED}} - {"cpu", "strict"}
-)
+OTHERS = sorted({*registered_names(), *{"torch"} & {*REQUIRED}} - {"cpu"})
 
 
 def usable(name):
-    if name == "cuda-stand-in":
-        with stand_in_gpu():
-            return get_backend("cuda")
     try:
         return get_backend(name)
     except BackendError as error:
@@ -32,11 +25,12 @@ def backend(request):
     return usable(request.param)
 
 
-@pytest.fixture(params=["cuda-stand-in", "cuda"])
-def gpu(request):
-    """The CUDA backend, with `gpu4pyscf` importable."""
-    if request.param == "cuda":
-        yield usable("cuda")
-        return
-    with stand_in_gpu():
-        yield get_backend("cuda")
+@pytest.fixture
+def gpu():
+    """The CUDA backend, with `gpu4pyscf` imported: on a card, or under `nox -s nocard`."""
+    backend = usable("cuda")
+    try:
+        backend.check_integrals()
+    except BackendError as error:
+        absent("cuda", str(error))
+    return backend

@@ -1,16 +1,37 @@
 """A backend that cannot run says why, and nothing falls back."""
 
+import re
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
+from types import SimpleNamespace
+from unittest import mock
 
 import pytest
+from packaging.requirements import Requirement
 
-from nlpbe_core import BackendError, Cavity, InputError, Medium, backend as registry
+from nlpbe_backends.cuda import load_gpu4pyscf
+from nlpbe_core import (
+    BackendError,
+    Cavity,
+    InputError,
+    Medium,
+    backend as registry,
+    solve_point_charges,
+)
 from nlpbe_core.backend import Backend, get_backend
 from nlpbe_core.cli import main
 from nlpbe_core.pbe import NLPBE, pbe_for_scf
-from tests.backends.stand_in import stand_in_gpu
 from tests.molecules import gas_phase
+
+
+@pytest.fixture
+def patch(monkeypatch):
+    """For changes that the backends must meet afresh."""
+    registry._load.cache_clear()
+    yield monkeypatch
+    registry._load.cache_clear()
 
 
 def no_cupy(patch):
@@ -18,47 +39,68 @@ def no_cupy(patch):
 
 
 def old_cupy(patch):
-    patch.setattr("cupy.__version__", "13.6.0")
+    patch.setitem(sys.modules, "cupy", SimpleNamespace(__version__="13.6.0"))
 
 
 def no_driver(patch):
-    def zeros(shape):
-        raise RuntimeError("cudaErrorInsufficientDriver")
-
-    patch.setattr("cupy.zeros", zeros)
-
-
-def no_gpu4pyscf(patch):
-    patch.setitem(sys.modules, "gpu4pyscf.df.j_engine_3c2e", None)
-
-
-def old_gpu4pyscf(patch):
-    patch.delattr(sys.modules["gpu4pyscf.df.j_engine_3c2e"], "contract_int3c2e_auxvec")
+    cupy = mock.Mock(__version__="14.0.0")
+    cupy.cuda.runtime.getDeviceCount.side_effect = RuntimeError("cudaErrorInsufficientDriver")
+    patch.setitem(sys.modules, "cupy", cupy)
 
 
 @pytest.mark.parametrize(
     ("fault", "reason"),
     [
         (no_cupy, r"CuPy cannot be loaded.*\[cuda\]"),
-        (old_cupy, "CuPy 14 or later"),
+        (old_cupy, "CuPy 14 or later, not 13.6"),
         (no_driver, "no usable GPU.*cudaErrorInsufficientDriver.*nvidia-smi"),
-        (no_gpu4pyscf, r"gpu4pyscf cannot be loaded.*\[cuda\]"),
-        (old_gpu4pyscf, r"gpu4pyscf 1\.8 or later"),
     ],
 )
-def test_every_route_to_the_gpu_says_why_there_is_none(fault, reason):
+def test_every_route_to_the_gpu_says_why_there_is_none(patch, fault, reason):
     mf = gas_phase()
-    with stand_in_gpu() as patch:
-        fault(patch)
-        for route in (
-            lambda: Medium(Cavity([[0, 0, 0]], [3.0]), backend="cuda"),
-            lambda: NLPBE(mf.mol, backend="cuda"),
-            lambda: NLPBE(mf.mol).set(backend="cuda").kernel(mf.make_rdm1()),
-            NLPBE(mf.mol).to_gpu,
-            pbe_for_scf(mf).to_gpu,
-        ):
-            with pytest.raises(BackendError, match=reason):
-                route()
+    fault(patch)
+    for route in (
+        lambda: Medium(Cavity([[0, 0, 0]], [3.0]), backend="cuda"),
+        lambda: NLPBE(mf.mol, backend="cuda"),
+        lambda: NLPBE(mf.mol).set(backend="cuda").kernel(mf.make_rdm1()),
+        NLPBE(mf.mol).to_gpu,
+        pbe_for_scf(mf).to_gpu,
+        load_gpu4pyscf,
+    ):
+        with pytest.raises(BackendError, match=reason):
+            route()
+
+
+@pytest.mark.parametrize(
+    ("fault", "reason"),
+    [
+        (None, r"gpu4pyscf cannot be loaded.*\[cuda\]"),
+        (SimpleNamespace(__version__="1.8.1"), r"1\.8\.1 would give a wrong fit.*1\.9 or later"),
+    ],
+)
+def test_molecules_need_gpu4pyscf_and_charges_do_not(gpu, patch, capsys, fault, reason):
+    mf = gas_phase()
+    patch.setitem(sys.modules, "gpu4pyscf", fault)
+    for route in (
+        NLPBE(mf.mol, backend="cuda").build,
+        NLPBE(mf.mol, backend="cuda", potential="exact").build,
+        NLPBE(mf.mol).to_gpu,
+        pbe_for_scf(mf).to_gpu,
+    ):
+        with pytest.raises(BackendError, match=reason):
+            route()
+    assert re.match(f"usable: CuPy.*molecules not usable: .*{reason}", listing(capsys)["cuda"])
+    medium = Medium(Cavity([[0, 0, 0]], [3.0]), backend="cuda")
+    assert solve_point_charges(medium, [[0, 0, 0]], [1.0]).energy < 0
+
+
+@pytest.mark.parametrize(("extra", "cuda"), [("cuda", "cuda12x"), ("cuda13", "cuda13x")])
+def test_extras_bring_cudas_libraries_and_a_gpu4pyscf_that_fits(extra, cuda):
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))
+    wanted = map(Requirement, project["project"]["optional-dependencies"][extra])
+    by_name = {each.name: each for each in wanted}
+    assert "ctk" in by_name[f"cupy-{cuda}"].extras
+    assert list(by_name[f"gpu4pyscf-{cuda}"].specifier.filter(["1.8.1", "1.9.0"])) == ["1.9.0"]
 
 
 def test_using_the_cpu_never_tries_to_import_cupy_or_gpu4pyscf():
@@ -84,13 +126,10 @@ def listing(capsys):
     return dict(entry.split(maxsplit=1) for entry in entries)
 
 
-def test_command_lists_what_is_usable_and_why_the_rest_is_not(capsys):
-    with stand_in_gpu():
-        assert listing(capsys)["cuda"].startswith("usable: CuPy 14.0.0 on a stand-in, 8 GB")
-    with stand_in_gpu() as patch:
-        no_driver(patch)
-        patch.setitem(sys.modules, "pyamgcl", None)
-        entries = listing(capsys)
+def test_command_lists_what_is_usable_and_why_the_rest_is_not(patch, capsys):
+    no_driver(patch)
+    patch.setitem(sys.modules, "pyamgcl", None)
+    entries = listing(capsys)
     assert entries["cuda"].startswith("not usable: CuPy finds no usable GPU")
     assert entries["cpu"].startswith("usable: numpy")
     assert "python -m nlpbe_backends.amgcl" in entries["cpu"]
@@ -133,6 +172,28 @@ def test_plug_in_needs_one_method(plug_ins):
             solvent.copy().set(**lacking).build()
     with pytest.raises(InputError, match="minimal"):
         get_backend("minimel")
+
+
+def test_max_memory_limits_only_what_the_host_holds():
+    class OnADevice(Minimal):
+        fields_on_host = False
+        memory = 80e9
+
+        def memory_bytes(self):
+            return self.memory
+
+    mol, device = gas_phase().mol.copy().set(max_memory=600), OnADevice()
+
+    def check(backend, **options):
+        NLPBE(mol, backend=backend, length=20, ngrids=161, **options).inner.check_geometry()
+
+    check(device)
+    for backend, options in (("cpu", {}), (device, {"preconditioner": "amg"})):
+        with pytest.raises(InputError, match="max_memory allows"):
+            check(backend, **options)
+    device.memory = 1e9
+    with pytest.raises(InputError, match="this device has"):
+        check(device)
 
 
 def test_faulty_plug_ins_are_listed_and_spoil_nothing(plug_ins, capsys):

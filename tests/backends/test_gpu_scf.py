@@ -8,6 +8,7 @@ import pytest
 from nlpbe_core import InputError, UnsupportedError
 from nlpbe_core.backend import get_backend
 from nlpbe_core.pbe import NLPBE, pbe_for_scf
+from tests.calibrated import calibrated
 from tests.molecules import WATER, molecule
 
 OPTIONS = {"cb": 0.5, "eps": 40.0, "stern_mol": 0.3, "length": 10, "ngrids": 25}
@@ -60,6 +61,61 @@ def test_to_gpu_and_back_keeps_the_solvent_and_its_settings(gpu):
     gradients = there.Gradients().to_cpu()
     np.testing.assert_allclose(gradients.kernel(), on_cpu()[2], atol=2e-6)
     np.testing.assert_allclose(gradients.to_gpu().kernel(), on_cpu()[2], atol=2e-6)
+
+
+@pytest.mark.parametrize("atoms", [[1], [2, 0], [2, 1, 0], np.array([0, 0, 1])], ids=str)
+def test_gradient_of_chosen_atoms(gpu, atoms):
+    mf, expected = solvated(gas().to_gpu()).run(), on_cpu()[2][atoms]
+    for found in (
+        mf.Gradients().kernel(atmlst=atoms),
+        mf.Gradients().kernel(None, None, None, atoms),
+        mf.Gradients().set(atmlst=atoms).kernel(),
+        mf.Gradients().set(atmlst=atoms).to_cpu().kernel(),
+    ):
+        np.testing.assert_allclose(found, expected, atol=2e-6)
+    gradients = mf.Gradients().run(atmlst=atoms)
+    np.testing.assert_allclose(gradients.de_solute + gradients.de_solvent, expected, atol=2e-6)
+    np.testing.assert_allclose(gradients.kernel(), expected, atol=2e-6)
+
+
+@pytest.mark.parametrize("is_fitted", [False, True])
+@pytest.mark.parametrize("method", ["ROHF", "ROKS"])
+def test_restricted_open_shell_has_an_energy_and_no_gradient(gpu, method, is_fitted):
+    host = getattr(gas(1).mol, method)().set(conv_tol=1e-10)
+    host = host.density_fit("weigend") if is_fitted else host
+    if method == "ROKS":
+        host.grids.level = 1
+    mf = solvated(host.to_gpu())
+    if not is_fitted:
+        assert mf.kernel() == pytest.approx(solvated(host, "cpu").kernel(), abs=1e-7)
+    for route in (mf.Gradients, mf.nuc_grad_method):
+        with pytest.raises(UnsupportedError, match=r"ROHF or ROKS.*to_cpu"):
+            route()
+
+
+@pytest.mark.filterwarnings("ignore:The fit of the calibrated model saw no open shells")
+@pytest.mark.parametrize(("xc", "spin"), [("b3lyp", 0), ("pbe", 1)])
+def test_dft_in_the_calibrated_model(gpu, xc, spin):
+    results = []
+    for name in ("cpu", "cuda"):
+        mf = gas(spin).mol.KS(xc=xc).set(conv_tol=1e-10)
+        mf.grids.level = 1
+        solvent = calibrated(mf.mol, cb=0.5, spacing=0.32, backend=name)
+        mf = pbe_for_scf(mf.to_gpu() if name == "cuda" else mf, solvent).run()
+        assert mf.converged
+        results.append((mf.e_tot, mf.Gradients().kernel()))
+    assert results[1][0] == pytest.approx(results[0][0], abs=1e-7)
+    np.testing.assert_allclose(results[1][1], results[0][1], atol=1e-5)
+
+
+def test_gradient_scanner(gpu):
+    stretched = molecule(WATER.replace("0.7572", "0.8"), "sto-3g")
+    scanner = solvated(gas().to_gpu()).Gradients().as_scanner()
+    scanner(gas().mol)
+    energy, gradient = scanner(stretched)
+    expected = solvated(stretched.HF(), "cpu").run(conv_tol=1e-11)
+    assert energy == pytest.approx(expected.e_tot, abs=1e-9)
+    np.testing.assert_allclose(gradient, expected.Gradients().kernel(), atol=2e-6)
 
 
 def test_default_solvent_runs_where_the_scf_does(gpu):

@@ -62,6 +62,26 @@ def test_three_centre_integrals(backend, cart):
     np.testing.assert_allclose(integrals.expand(projected), expanded, atol=1e-8)
 
 
+@with_either_kind
+def test_derivative_integrals_of_the_fit(gpu, cart):
+    """Against a difference of libcint's whole tensors. The contractions here are general."""
+    mol = molecule(basis="cc-pvdz", cart=cart)
+    auxmol, random = df.make_auxmol(molecule(), UNIVERSAL), np.random.default_rng(3)
+    density, (c, w) = symmetric_stack(mol)[0], random.normal(size=(2, auxmol.nao_nr()))
+    direction = random.normal(size=(mol.natm, 3))
+
+    def value(step):
+        places = mol.atom_coords() + step * direction
+        orbital, fitting = (m.set_geom_(places, "Bohr", inplace=False) for m in (mol, auxmol))
+        tensor = df.incore.aux_e2(orbital, fitting.copy().set(cart=cart))
+        tensor = tensor @ fitting.cart2sph_coeff() if cart else tensor
+        return w @ (np.tensordot(density, tensor) - fitting.intor("int2c2e") @ c)
+
+    gradient = gpu.three_centre(mol, auxmol, 1000).fit_gradient(auxmol, density, c, w)
+    expected = (value(1e-5) - value(-1e-5)) / 2e-5
+    assert np.vdot(gradient, direction) == pytest.approx(expected, rel=1e-7)
+
+
 def test_blocks_stay_within_max_memory():
     mol, points, limit = molecule(), np.random.default_rng(2).uniform(-6, 6, (8000, 3)), 8
     assert 8e-6 * len(points) * mol.nao_nr() ** 2 > 4 * limit

@@ -12,7 +12,6 @@ from scipy.special import erfc
 from nlpbe_core import InputError, NLPBEWarning
 from nlpbe_core.pbe import NLPBE, pbe_for_scf
 from nlpbe_core.units import BOHR, KCAL_PER_HARTREE
-from tests.backends.stand_in import stand_in_gpu
 from tests.calibrated import (
     AMMONIUM,
     BASIS,
@@ -120,11 +119,10 @@ def test_a_ghost_atom_has_no_sphere_and_no_bond():
 def test_backends_agree_on_energy_and_forces():
     mf = gas_phase(BENT_WATER, "sto-3g")
     results = []
-    with stand_in_gpu():
-        for backend in ("cpu", "strict", "cuda"):
-            solvent = calibrated(mf.mol, cb=0.5, spacing=0.32, backend=backend)
-            results.append([solvent.kernel(mf.make_rdm1())[0], *solvent.grad(mf.make_rdm1()).flat])
-    np.testing.assert_allclose(results[1:], [results[0]] * 2, atol=1e-8, rtol=0)
+    for backend in ("cpu", "strict"):
+        solvent = calibrated(mf.mol, cb=0.5, spacing=0.32, backend=backend)
+        results.append([solvent.kernel(mf.make_rdm1())[0], *solvent.grad(mf.make_rdm1()).flat])
+    np.testing.assert_allclose(*results, atol=1e-8, rtol=0)
 
 
 def test_excitations_and_correlation_see_the_same_cavity_as_explicit_radii_make():

@@ -14,6 +14,7 @@ import threading
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any, NamedTuple
 
+from nlpbe_core.backend import prepare_worker
 from nlpbe_core.errors import BackendError, NLPBEError
 from nlpbe_core.jobs._chemistry import Chemistry
 from nlpbe_core.jobs._input import Source, job_for
@@ -33,11 +34,13 @@ class Task(NamedTuple):
     is_last: bool
 
 
-def compute(task: Task) -> ScanRow:
+def compute(task: Task, is_worker: bool = False) -> ScanRow:
     """Fill the row in. This is what a worker runs."""
     if isinstance(task.source, str):
         return dataclasses.replace(task.row, error=task.source)
     try:
+        if is_worker:
+            prepare_worker(task.options.get("backend", "cpu"))
         if getattr(_kept, "curve", None) != task.curve:
             vars(_kept).clear()  # frees the last solute's integrals first
             _kept.job, _kept.curve = job_for(task.source, task.chemistry), task.curve
@@ -62,7 +65,7 @@ class _Call(NamedTuple):
     task: Task
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return compute, (self.task,)
+        return compute, (self.task, True)
 
 
 def describe(error: BaseException) -> str:
@@ -97,7 +100,7 @@ def finished_rows(
 
     def advance(curve: Iterator[Task]) -> None:
         if task := next(curve, None):
-            call = (pickle.loads, pickle.dumps(_Call(task))) if is_dask else (compute, task)
+            call = (pickle.loads, pickle.dumps(_Call(task))) if is_dask else (compute, task, True)
             running[pool.submit(*call)] = task, curve
 
     try:

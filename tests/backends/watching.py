@@ -1,36 +1,10 @@
-"""A machine that seems to have a GPU, and a record of what crosses between it and the host."""
+"""A record of what crosses between the host and the `strict` backend's device."""
 
 import contextlib
 import dataclasses
-import sys
 
-import array_api_compat
-import array_api_strict
 import numpy as np
 import pytest
-
-from nlpbe_core import backend as registry
-from tests.backends import fake_cupy, fake_gpu4pyscf
-
-
-@contextlib.contextmanager
-def stand_in_gpu(replacements=None):
-    """Within, backend="cuda" runs its own code on the stand-ins."""
-    with pytest.MonkeyPatch.context() as patch:
-        modules = fake_cupy.MODULES | fake_gpu4pyscf.MODULES | (replacements or {})
-        fake_cupy.install(patch, modules)
-        patch.setitem(sys.modules, "array_api_compat.cupy", array_api_strict)
-        patch.setattr(array_api_compat, "cupy", array_api_strict, raising=False)
-        _forget_cuda()
-        try:
-            yield patch
-        finally:
-            _forget_cuda()
-
-
-def _forget_cuda():
-    registry._load.cache_clear()
-    sys.modules.pop("nlpbe_core.pbe._gpu_scf", None)
 
 
 @dataclasses.dataclass
@@ -45,7 +19,7 @@ class Traffic:
 @contextlib.contextmanager
 def watching(backend):
     """Record every way in which a strict array gives up its values, not only the polite one."""
-    traffic, array = Traffic(), fake_cupy.DeviceArray
+    traffic, array = Traffic(), type(backend.upload(0.0))
 
     def recording(function, record):
         def recorded(values, *args, **kwargs):

@@ -1,50 +1,68 @@
 """Coulomb integrals contracted by gpu4pyscf. Only matrices over the basis cross to the host.
 
-The backend passes gpu4pyscf's modules in, since importing them needs a card.
+Importing this module needs a card.
 """
 
 from typing import Any
 
+import gpu4pyscf
 import numpy as np
+from gpu4pyscf.df import j_engine_3c2e
+from gpu4pyscf.gto import int3c1e
 from pyscf import gto
 
+from nlpbe_backends.cuda._loading import release
 from nlpbe_core.backend import Array, ArraySpace, HostArray
 from nlpbe_core.errors import UnsupportedError
 
 _SCREENING_THRESHOLD = 1e-13
 _HIGHEST_ORBITAL, _HIGHEST_FITTING = 4, 6
+# The derivative integrals come from a compiled function, which cannot check its arguments. With a
+# release whose argument list we have not seen, libcint makes them.
+_KNOWN_KERNEL = (1, 9)
 
 
 class DeviceThreeCentre:
     """(ij|P), by the J engine."""
 
-    def __init__(self, space: ArraySpace, j_engine: Any, mol: Any, auxmol: Any) -> None:
+    def __init__(self, space: ArraySpace, mol: Any, auxmol: Any) -> None:
         _check_momenta(mol, _HIGHEST_ORBITAL, "basis")
         _check_momenta(auxmol, _HIGHEST_FITTING, "auxbasis")
-        self._space, self._j_engine, self._molecules = space, j_engine, (mol, auxmol)
-        self._prepared = j_engine.Int3c2eOpt(mol, auxmol).build()
+        self._space, self._molecules = space, (mol, auxmol)
+        self._prepared = j_engine_3c2e.Int3c2eOpt(mol, auxmol).build()
 
     def project(self, densities: HostArray) -> HostArray:
         """sum_ij (ij|P) D_ij."""
-        rows = self._j_engine.contract_int3c2e_dm(
+        rows = j_engine_3c2e.contract_int3c2e_dm(
             *self._molecules, self._space.upload(densities), hermi=1, int3c2e_opt=self._prepared
         )
         return self._space.to_host(rows)
 
     def expand(self, coefficients: HostArray) -> HostArray:
         """sum_P (ij|P) c_P."""
-        matrices = self._j_engine.contract_int3c2e_auxvec(
+        matrices = j_engine_3c2e.contract_int3c2e_auxvec(
             *self._molecules, self._space.upload(coefficients), int3c2e_opt=self._prepared
         )
         return self._space.to_host(matrices)
+
+    def fit_gradient(
+        self, auxmol: Any, density: HostArray, coefficients: HostArray, weights: HostArray
+    ) -> HostArray | None:
+        """The (atoms, 3) derivative of w_P [(P|ij) D_ij - (P|Q) c_Q], over all of `auxmol`."""
+        if release(gpu4pyscf) != _KNOWN_KERNEL:
+            return None
+        _check_momenta(auxmol, _HIGHEST_FITTING, "auxbasis")
+        from nlpbe_backends.cuda._fit_gradient import fit_gradient
+
+        return fit_gradient(self._space, self._molecules[0], auxmol, density, coefficients, weights)
 
 
 class DevicePairPotentials:
     """(r|ij)."""
 
-    def __init__(self, space: ArraySpace, int3c1e: Any, mol: Any, points: HostArray) -> None:
+    def __init__(self, space: ArraySpace, mol: Any, points: HostArray) -> None:
         _check_momenta(mol, _HIGHEST_ORBITAL, "basis")
-        self._space, self._int3c1e, self._mol = space, int3c1e, mol
+        self._space, self._mol = space, mol
         self._points = space.upload(points)
         self._prepared = int3c1e.VHFOpt(mol)
         self._prepared.build(_SCREENING_THRESHOLD, aosym=True)
@@ -52,13 +70,11 @@ class DevicePairPotentials:
     def evaluate(self, coefficients: HostArray) -> Array:
         """sum_ij (r|ij) D_ij."""
         densities = self._space.upload(coefficients)
-        return self._int3c1e.int1e_grids(
-            self._mol, self._points, dm=densities, intopt=self._prepared
-        )
+        return int3c1e.int1e_grids(self._mol, self._points, dm=densities, intopt=self._prepared)
 
     def transpose(self, charges: Array) -> HostArray:
         """sum_r (r|ij) q_r."""
-        matrices = self._int3c1e.int1e_grids(
+        matrices = int3c1e.int1e_grids(
             self._mol, self._points, charges=charges, intopt=self._prepared
         )
         return self._space.to_host(matrices)

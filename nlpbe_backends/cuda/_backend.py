@@ -1,0 +1,221 @@
+"""The backend itself. The modules that import CuPy or gpu4pyscf are loaded on first use."""
+
+import types
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nlpbe_backends.amgcl import exported_cycles
+from nlpbe_backends.cuda._loading import load_cupy, load_gpu4pyscf, needing, try_current_card
+from nlpbe_backends.cuda._pointwise import TRACED, run_fused, traceable
+from nlpbe_backends.cuda._seats import take_seat
+from nlpbe_core.backend import (
+    Array,
+    Backend,
+    Block,
+    GridIntegrals,
+    HostArray,
+    Outflow,
+    ThreeCentreIntegrals,
+    Windows,
+)
+from nlpbe_core.errors import BackendError
+
+# 64 MB a work array: enough to fill a card, and below the size at which gpu4pyscf's allocator
+# leaves the pool.
+_BATCH_ELEMENTS = 2**23
+# Tables start at multiples of this many numbers, since cuBLAS is faster on aligned matrices.
+_ALIGNMENT = 64
+
+
+class CudaBackend(Backend):
+    """The current CUDA device. Without one that works, the constructor raises and says why."""
+
+    fields_on_host = False
+
+    def __init__(self) -> None:
+        self._cupy = cupy = load_cupy()
+        try_current_card(cupy)
+        import array_api_compat.cupy as standard
+        import cupyx.scipy.special as special
+
+        from nlpbe_backends.cuda import _blocks, _filters, _products, _stencils
+
+        self._blocks, self._filters = _blocks, _filters
+        self._products, self._stencils = _products, _stencils
+
+        def clip(x: Array, /, min: Any = None, max: Any = None) -> Array:
+            # array-api-compat's version indexes by masks, which waits for the device.
+            return cupy.clip(x, min, max)
+
+        functions = {**vars(standard), "clip": clip, "erfc": special.erfc}
+        functions |= {name: traceable(name, functions[name]) for name in TRACED}
+        super().__init__(types.SimpleNamespace(**functions), cupy.cuda.Device())
+        self._by_card = {self.device.id: self}
+
+    @classmethod
+    def prepare_worker(cls) -> None:
+        """Take the card of this machine that has the fewest workers."""
+        take_seat(load_cupy().cuda.runtime)
+
+    def on_current_device(self) -> "CudaBackend":
+        """One instance for each card."""
+        card = self._cupy.cuda.runtime.getDevice()
+        if card not in self._by_card:
+            other = type(self)()
+            other._by_card, self._by_card[card] = self._by_card, other  # noqa: SLF001
+        return self._by_card[card]
+
+    def upload(self, values: Any, dtype: Any = None) -> Array:
+        """Host values as an array on the card, in double precision unless told otherwise."""
+        self._check_card()
+        return super().upload(values, dtype)
+
+    def upload_all(self, tables: Sequence[HostArray], dtype: Any = None) -> list[Array]:
+        """Views of one array."""
+        starts = np.cumsum([0, *(table.size + -table.size % _ALIGNMENT for table in tables)])
+        places = [slice(a, a + table.size) for a, table in zip(starts, tables, strict=False)]
+        joined = np.zeros(starts[-1], dtype)
+        for place, table in zip(places, tables, strict=True):
+            joined[place].reshape(table.shape)[...] = table
+        on_card = self.upload(joined, dtype)
+        return [on_card[p].reshape(table.shape) for p, table in zip(places, tables, strict=True)]
+
+    def to_host(self, array: Array) -> HostArray:
+        """A copy in NumPy."""
+        return self._cupy.asnumpy(array)
+
+    def full(self, shape: tuple[int, ...], value: float) -> Array:
+        """A new double-precision array."""
+        self._check_card()
+        return super().full(shape, value)
+
+    def dot(self, left: Array, right: Array) -> Array:
+        """One launch."""
+        self._check_card()
+        return self._products.dot(left, right)
+
+    def erfc(self, array: Array) -> Array:
+        """The complementary error function."""
+        return self.xp.erfc(array)
+
+    def pointwise(self, function: Callable[..., Any], *arrays: Array) -> Any:
+        """One launch, of a kernel that is written from the function."""
+        self._check_card()
+        return run_fused(function, arrays)
+
+    def small_products(self, left: Array, right: Array) -> Array:
+        """One launch."""
+        self._check_card()
+        return self._products.small_products(left, right)
+
+    def windows(self, corners: NDArray[np.intp], shape: tuple[int, ...]) -> Windows:
+        """One launch for all."""
+        return self._blocks.FusedWindows(self, corners, shape)
+
+    def banded(self, matrix: HostArray, axis: int, dtype: Any) -> Callable[[Array], Array]:
+        """One launch."""
+        return self._on_this_card(self._stencils.FusedBanded(self, matrix, axis, dtype))
+
+    def outflow(self, derivatives: Sequence[HostArray], dtype: Any) -> Outflow:
+        """Two launches."""
+        return self._on_this_card(self._stencils.FusedOutflow(self, derivatives, dtype))
+
+    def masked_filters(
+        self,
+        modes: Sequence[HostArray],
+        masks: Sequence[Array],
+        weights: Sequence[Array],
+        box: Block,
+    ) -> Callable[[Array], Array]:
+        """Nine launches, for any number of filters."""
+        return self._on_this_card(self._filters.FusedFilters(self, modes, masks, weights, box))
+
+    def sphere_product(
+        self,
+        axes: Sequence[HostArray],
+        centres: HostArray,
+        radii: HostArray,
+        delta: float,
+        tapered: bool,
+    ) -> Array:
+        """One launch, for any number of spheres."""
+        return self._blocks.sphere_product(self, axes, centres, radii, delta, tapered)
+
+    def batch_elements(self, cached: int) -> int:
+        """As many as keep a card busy."""
+        return _BATCH_ELEMENTS
+
+    def memory_bytes(self) -> float:
+        """The size of the card's memory."""
+        return float(self.device.mem_info[1])
+
+    def describe(self) -> str:
+        """The card and its memory."""
+        runtime = self._cupy.cuda.runtime
+        name = runtime.getDeviceProperties(self.device.id)["name"].decode()
+        count = runtime.getDeviceCount()
+        which = f" (card {self.device.id} of {count})" if count > 1 else ""
+        size = f"{self.memory_bytes() / 1e9:.0f} GB"
+        return f"CuPy {self._cupy.__version__} on {name}{which}, {size}"
+
+    def check_integrals(self) -> None:
+        """Import gpu4pyscf, which nothing but a molecule needs."""
+        load_gpu4pyscf()
+
+    def three_centre(self, mol: Any, auxmol: Any, max_memory: float) -> ThreeCentreIntegrals:
+        """Contracted on the card as they are computed, and never stored."""
+        self.check_integrals()
+        from nlpbe_backends.cuda._gpu4pyscf import DeviceThreeCentre
+
+        return DeviceThreeCentre(self, mol, auxmol)
+
+    def function_potentials(
+        self, auxmol: Any, points: HostArray, max_memory: float
+    ) -> GridIntegrals:
+        """gpu4pyscf has no integrals between two basis sets, so libcint makes these.
+
+        They are contracted on the card, and kept there in up to half of its free memory.
+        """
+        from nlpbe_backends._on_grid import of_functions
+
+        return of_functions(self, auxmol, points, self.device.mem_info[0] / 2e6)
+
+    def pair_potentials(self, mol: Any, points: HostArray, max_memory: float) -> GridIntegrals:
+        """Contracted on the card as they are computed, and never stored."""
+        self.check_integrals()
+        from nlpbe_backends.cuda._gpu4pyscf import DevicePairPotentials
+
+        return DevicePairPotentials(self, mol, points)
+
+    def multigrid(self) -> Callable[[Any], Callable[[Array], Array]]:
+        """AMGCL's hierarchy, set up on the host and cycled on the card."""
+        cycles = exported_cycles(self, self._sparse_product)
+        self._check_card()
+        import scipy.sparse
+
+        with needing("cuSPARSE", "multiply by a sparse matrix"):
+            self._sparse_product(scipy.sparse.csr_array(np.eye(2)))(self.full((2,), 1.0))
+        return cycles
+
+    def _sparse_product(self, matrix: Any) -> Callable[[Array], Array]:
+        from cupyx.scipy.sparse import csr_matrix
+
+        on_device = csr_matrix(matrix, dtype=np.float64)
+        return lambda vector: on_device @ vector
+
+    def _on_this_card(self, kernel: Callable[..., Array]) -> Callable[..., Array]:
+        def checked(*arguments: Any) -> Array:
+            self._check_card()
+            return kernel(*arguments)
+
+        return checked
+
+    def _check_card(self) -> None:
+        if (current := self._cupy.cuda.runtime.getDevice()) != self.device.id:
+            raise BackendError(
+                f"These fields are on card {self.device.id}, but card {current} is current. "
+                f"Use them within `with cupy.cuda.Device({self.device.id}):`, or make a new Medium."
+            )

@@ -1,0 +1,51 @@
+"""Compiling and launching the kernels that are written in CUDA."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from nlpbe_core.errors import UnsupportedError
+
+THREADS = 256
+
+_PREAMBLE = """
+typedef {precision} T;
+#define THREADS {threads}
+
+// The point of an (nx, ny, nz) field that this thread serves. `at` may lie past the field's end.
+struct Point {{ unsigned at; int x, y, z; }};
+
+__device__ inline Point this_point(int ny, int nz) {{
+    const unsigned at = blockIdx.x * THREADS + threadIdx.x, line = at / nz;
+    return Point{{at, int(line / ny), int(line % ny), int(at % nz)}};
+}}
+"""
+
+
+class Kernel:
+    """The function `name` in `source`, where T is float or double. It is compiled on first use."""
+
+    def __init__(self, name: str, source: str) -> None:
+        self.name, self.source = name, source
+
+    def launch(self, threads: int, dtype: Any, *arguments: Any) -> None:
+        """Run at least that many `threads`. Python's numbers arrive as int and double."""
+        # Indices of 32 bits divide several times as fast.
+        if threads >= 2**31:
+            raise UnsupportedError(
+                f"The CUDA backend takes arrays of under 2^31 numbers, and this has {threads:,}. "
+                "Use a larger spacing."
+            )
+        if threads:
+            values = tuple(np.int32(each) if type(each) is int else each for each in arguments)
+            _compiled(self, np.dtype(dtype))((-(-threads // THREADS),), (THREADS,), values)
+
+
+@functools.cache
+def _compiled(kernel: Kernel, dtype: np.dtype[Any]) -> Any:
+    import cupy
+
+    precision = {"float32": "float", "float64": "double"}[dtype.name]
+    preamble = _PREAMBLE.format(precision=precision, threads=THREADS)
+    return cupy.RawKernel(preamble + kernel.source, kernel.name)
