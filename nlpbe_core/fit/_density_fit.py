@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from nlpbe_core._arrays import HostArray
-from nlpbe_core.backend import Backend, ThreeCentreIntegrals
+from nlpbe_core.backend import Backend, DifferentiableThreeCentre, ThreeCentreIntegrals
 from nlpbe_core.errors import InputError
 from nlpbe_core.fit._borrowed import borrowed, shared_shells
 from nlpbe_core.fit._direct import DirectThreeCentre
@@ -87,6 +87,11 @@ class DensityFit:
     ) -> HostArray:
         """The (atoms, 3) derivative of `derivatives . c` through the integrals of the fit."""
         weights, auxmol = self.solve_metric(derivatives[None])[0], self.auxmol
+        _, integrals = self._parts[-1]
+        if isinstance(integrals, DifferentiableThreeCentre):
+            by_backend = integrals.fit_gradient(auxmol, density, coefficients, weights)
+            if by_backend is not None:
+                return by_backend
         same_kind, spherical = like_orbitals(self._mol, auxmol)
         merged, amounts = folded(same_kind, spherical @ weights)
         gradient = DirectThreeCentre(self._mol, merged).gradient(density, amounts, threshold)
