@@ -35,7 +35,7 @@ class Task(NamedTuple):
 
 
 def compute(task: Task, is_worker: bool = False) -> ScanRow:
-    """Fill the row in. This is what a worker runs."""
+    """Fill the row in. A worker first chooses its device; the caller's own stays as it is."""
     if isinstance(task.source, str):
         return dataclasses.replace(task.row, error=task.source)
     try:
@@ -59,13 +59,17 @@ def compute(task: Task, is_worker: bool = False) -> ScanRow:
     )
 
 
+def _compute_on_worker(task: Task) -> ScanRow:
+    return compute(task, is_worker=True)
+
+
 class _Call(NamedTuple):
     """Unpickling this computes the row. Dask's scheduler gets it as bytes, so it needs no nlpbe."""
 
     task: Task
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return compute, (self.task, True)
+        return _compute_on_worker, (self.task,)
 
 
 def describe(error: BaseException) -> str:
@@ -100,8 +104,11 @@ def finished_rows(
 
     def advance(curve: Iterator[Task]) -> None:
         if task := next(curve, None):
-            call = (pickle.loads, pickle.dumps(_Call(task))) if is_dask else (compute, task, True)
-            running[pool.submit(*call)] = task, curve
+            if is_dask:
+                future = pool.submit(pickle.loads, pickle.dumps(_Call(task)))
+            else:
+                future = pool.submit(_compute_on_worker, task)
+            running[future] = task, curve
 
     try:
         while True:
