@@ -18,7 +18,7 @@ from nlpbe_core.model import REACH, taper
 # Small spheres are taken in groups with about this many points, and large ones in slabs.
 _POINTS_AT_ONCE = 2**16
 # A share this small no longer changes a digit of eps.
-_NO_SOLVENT = 1e-22
+NO_SOLVENT = 1e-22
 
 
 def sphere_product(
@@ -35,7 +35,7 @@ def sphere_product(
     radii = radii / delta
     count = max(_POINTS_AT_ONCE // math.prod(each.widest for each in windows), 1)
     # The ions' share must become exactly zero, however small it is.
-    floor = 0.0 if tapered else _NO_SOLVENT
+    floor = 0.0 if tapered else NO_SOLVENT
     for group in (slice(start, start + count) for start in range(0, len(radii), count)):
         (x2, x), (y2, y), (z2, z) = (each.of(group) for each in windows)
         y2z2 = (y2[:, :, None] + z2[:, None, :]).reshape(len(x), 1, -1)

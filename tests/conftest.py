@@ -3,6 +3,8 @@ import os
 # The tests run in one process a core, so threads inside each would only fight.
 if "PYTEST_XDIST_WORKER" in os.environ:
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+# A plain install has no fused kernels. Their own tests switch them on.
+os.environ.setdefault("NLPBE_FUSED", "0")
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings

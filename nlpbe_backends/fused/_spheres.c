@@ -1,0 +1,48 @@
+// The product of the spheres' switching functions. Lengths are in units of delta.
+typedef struct { const double *nodes; whole count; } Axis;
+
+// The first node that is not below `place`.
+INLINE whole first_from(Axis axis, double place) {
+    whole low = 0, high = axis.count;
+    while (low < high) {
+        const whole middle = (low + high) / 2;
+        if (axis.nodes[middle] < place) low = middle + 1;
+        else high = middle;
+    }
+    return low;
+}
+
+// `spheres` holds x, y, z and the radius of each. The taper ends at the depth `vacuum`, which may be
+// infinite. A point whose share has fallen to `least` is left there.
+void sphere_product(double *restrict product, const Axis *axes, const double *spheres, whole count,
+                    double reach, double vacuum, double least) {
+    const Axis x = axes[0], y = axes[1], z = axes[2];
+    for (const double *s = spheres; s < spheres + 4 * count; s += 4) {
+        const double middle = s[2], radius = s[3], outer = radius + reach;
+        const whole last_i = first_from(x, s[0] + outer), last_j = first_from(y, s[1] + outer);
+        const whole first_j = first_from(y, s[1] - outer);
+        const whole first_k = first_from(z, middle - outer), last_k = first_from(z, middle + outer);
+        for (whole i = first_from(x, s[0] - outer); i < last_i; i++) {
+            // A plane's live points are gathered, so that the costly loop is long and has no gaps.
+            whole places[BATCH], live = 0;
+            double squares[BATCH];
+            for (whole j = first_j; j < last_j; j++) {
+                const double dx = x.nodes[i] - s[0], dy = y.nodes[j] - s[1], across = dx * dx + dy * dy;
+                const whole line = (i * y.count + j) * z.count;
+                for (whole k = first_k; k < last_k && across < outer * outer; k++) {
+                    squares[live] = across + (z.nodes[k] - middle) * (z.nodes[k] - middle);
+                    places[live] = line + k;
+                    live += (squares[live] < outer * outer) & (product[line + k] > least);
+                }
+                if (j + 1 < last_j && live + z.count < BATCH) continue;
+                for (whole n = 0; n < live; n++) {
+                    const double depth = radius - sqrt(squares[n]), room = vacuum - depth;
+                    const double t = room < 0 ? 0 : room > 1 ? 1 : room;
+                    squares[n] = 0.5 * erfc(depth) * (t * t * t * (10 + t * (6 * t - 15)));
+                }
+                for (whole n = 0; n < live; n++) product[places[n]] *= squares[n];
+                live = 0;
+            }
+        }
+    }
+}

@@ -1,0 +1,98 @@
+"""Banded matrices and the whole stencil, on the loops of `_stencils.c`."""
+
+import ctypes
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from nlpbe_backends._tracing import C_TYPES
+from nlpbe_backends.fused._compiler import library, source_of
+from nlpbe_core.backend import Array, Conduction, HostArray, Outflow
+
+# The zeros on each side of a line, and the lines that are padded at once.
+_MARGIN, _LINES = 32, 16
+_SHORTEST_LINE = 8
+
+
+class _Band:
+    """A matrix by its diagonals. `record` is the C structure."""
+
+    def __init__(self, matrix: HostArray, dtype: Any) -> None:
+        rows, columns = np.nonzero(matrix)
+        offsets = columns - rows
+        first, last = (int(offsets.min()), int(offsets.max())) if len(offsets) else (0, 0)
+        self.taps = 8 * math.ceil((last - first + 1) / 8)
+        self._weights = np.zeros((self.taps, len(matrix)), dtype)
+        self._weights[offsets - first, rows] = matrix[rows, columns]
+        self.record = [self._weights.ctypes.data, first, self.taps, *matrix.shape]
+        beyond = len(matrix) + first + self.taps - matrix.shape[1]
+        self.fits = self.taps <= 16 and max(-first, beyond) < _MARGIN <= 4 * min(matrix.shape)
+
+
+def fused_banded(matrix: HostArray, axis: int, dtype: Any) -> Callable[[Array], Array] | None:
+    """The matrix along one axis of a field; None if the loops cannot take it."""
+    dtype = np.dtype(np.float64 if dtype is None else dtype)
+    band, (rows, columns) = _Band(matrix, dtype), matrix.shape
+
+    def apply(field: Array) -> Array:
+        before, after = field.shape[:axis], field.shape[axis + 1 :]
+        if 1 < math.prod(after) < _SHORTEST_LINE or field.dtype != dtype:
+            return np.moveaxis(np.tensordot(matrix.astype(dtype), field, (1, axis)), 0, axis)
+        values = _checked(field, (*before, columns, *after), dtype)
+        out = np.empty((*before, rows, *after), dtype)
+        zeros = np.zeros(_LINES * (columns + 2 * _MARGIN), dtype)
+        record = np.array(band.record, np.int64)
+        _call(dtype, "banded", out, record, values, math.prod(before), math.prod(after), zeros)
+        return out
+
+    return apply if band.fits else None
+
+
+def fused_outflow(derivatives: Sequence[HostArray], dtype: Any) -> Outflow | None:
+    """The stencil, for each axis's (faces, nodes) derivative; None if the loops cannot take it."""
+    dtype, shape = np.dtype(dtype), tuple(matrix.shape[1] for matrix in derivatives)
+    bands = [_Band(m, dtype) for m in (*derivatives, *(m.T for m in derivatives))]
+    faces, (_, ny, nz) = [tuple(row) for row in np.eye(3, dtype=int) + shape], shape
+
+    def outflow(terms: Sequence[Conduction], start: Array | None, /) -> Array:
+        operands = [
+            None if field is None else _checked(field, size, dtype)
+            for couplings, diagonal, potential in terms
+            for field, size in zip(
+                (*couplings, diagonal, potential), (*faces, shape, shape), strict=True
+            )
+        ]
+        records = np.array([band.record for band in bands], np.int64)
+        addresses = np.array(
+            [0 if each is None else each.ctypes.data for each in operands], np.int64
+        )
+        start = 0 if start is None else _checked(start, shape, dtype)
+        out, zeros = (
+            np.empty(shape, dtype),
+            np.zeros((9 * nz + 3 * (nz + 2 * _MARGIN)) * (ny + 1), dtype),
+        )
+        _call(dtype, "outflow", out, records, addresses, len(terms), start, zeros)
+        return out
+
+    return outflow if all(band.fits and band.taps == 8 for band in bands) else None
+
+
+def _checked(field: Array, shape: tuple[int, ...], dtype: Any) -> Array:
+    """As the loops take it. They trust its size."""
+    if field.shape != shape:
+        raise ValueError(f"A field of the shape {field.shape} is not one of {shape}.")
+    return np.ascontiguousarray(field, dtype)
+
+
+def _call(dtype: Any, name: str, *arguments: Any) -> None:
+    words = (each if isinstance(each, int) else each.ctypes.data for each in arguments)
+    getattr(_loops(dtype), name)(*map(ctypes.c_int64, words))
+
+
+@functools.cache
+def _loops(dtype: Any) -> ctypes.CDLL:
+    macros = f"#define T {C_TYPES[dtype.name]}\n#define MARGIN {_MARGIN}\n#define LINES {_LINES}\n"
+    return library(macros + source_of("_stencils.c"))
