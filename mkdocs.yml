@@ -25,6 +25,7 @@ nav:
   - pyscf.md
   - command-line.md
   - scan.md
+  - apbs.md
   - files.md
   - arrays.md
   - theory.md

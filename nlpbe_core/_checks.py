@@ -61,10 +61,11 @@ def flag(name: str, value: Any) -> bool:
 
 
 def choice(name: str, value: Any, known: Iterable[str]) -> str:
-    """One of the `known` lower-case words, given in any letter case."""
+    """One of the `known` words, given in any letter case."""
     known = list(known)
-    if isinstance(value, str) and value.strip().lower() in known:
-        return value.strip().lower()
+    for word in known:
+        if isinstance(value, str) and value.strip().lower() == word.lower():
+            return word
     raise InputError(
         f"Unknown {name} {value!r}.{suggestion(str(value), known)} Choose from: {', '.join(known)}."
     )

@@ -9,10 +9,11 @@ from nlpbe_core import _checks
 from nlpbe_core._arrays import HostArray
 from nlpbe_core._solvents import named_solvent
 from nlpbe_core.errors import InputError
-from nlpbe_core.medium import WATER_EPS
+from nlpbe_core.medium import WATER_EPS, check_sharp_options
 from nlpbe_core.model import (
     BONDI_RADII,
     DEFAULT_DELTA,
+    DEFAULT_ION_GAP,
     DEFAULT_ION_RADIUS,
     DEFAULT_TEMPERATURE,
     PAPER,
@@ -40,6 +41,7 @@ CAVITIES: dict[str, dict[str, float]] = {
         "surface_tension": 50.0,
         "pressure": -0.35,
     },
+    "molecular": {"stern_mol": DEFAULT_ION_GAP},
 }
 # Bondi left out most metals. For those he has, his radii are near UFF's.
 CAVITY_RADII = {"sas": UFF_RADII | BONDI_RADII, "soft-sphere": UFF_RADII}
@@ -74,12 +76,13 @@ def preset_value(name: str, given: Mapping[str, Any], default: Any) -> Any:
             return _CALIBRATED_WITH[name]
     if name in SET_BY_SOLVENT and given.get("solvent") is not None:
         return getattr(named_solvent(given["solvent"]), name)
-    return CAVITIES.get(str(given.get("cavity")).strip().lower(), {}).get(name, default)
+    return _cavity_presets(given).get(name, default)
 
 
 def preset_options(given: Mapping[str, Any]) -> set[str]:
     """The options whose defaults another can change, in the model that is `given`."""
     names = {*SET_BY_SOLVENT, *CAVITIES["soft-sphere"]}
+    names |= _cavity_presets(given).keys()
     return names | {"stern_mol"} if parameters_named(given.get("model", PAPER)) else names
 
 
@@ -139,6 +142,29 @@ def check_soft_sphere(given: Mapping[str, Any]) -> None:
         )
 
 
+def check_molecular(values: Mapping[str, Any]) -> None:
+    """Refuse the options that only a soft cavity has."""
+    check_sharp_options(
+        values["surface_tension"], values["pressure"], values["solver"], values["preconditioner"]
+    )
+    if values["delta"] != DEFAULT_DELTA:
+        raise InputError("The molecular surface is sharp, and has no delta. Leave that out.")
+
+
+def check_for_electrons(cavity: str, eps_solute: float) -> None:
+    """Refuse the options that only point charges have."""
+    if cavity == "molecular":
+        raise InputError(
+            "cavity='molecular' is for point charges, as in a PQR file: electrons reach through a "
+            "sharp surface, and it has no forces. Take cavity='sas', or model='calibrated'."
+        )
+    if eps_solute != 1:
+        raise InputError(
+            "eps_solute is for point charges, as in a PQR file, where it stands for the electrons' "
+            "polarisation. This solute has its own electrons, so leave it out."
+        )
+
+
 def check_calibrated(values: Mapping[str, Any], is_water: bool) -> None:
     """Refuse what would leave the calibrated model its name, but not its accuracy."""
     if not is_water:
@@ -158,6 +184,10 @@ def check_calibrated(values: Mapping[str, Any], is_water: bool) -> None:
                 f"{name}={values[name]!r} does not apply. Leave it out and {remedy}, or take "
                 "model='paper'."
             )
+
+
+def _cavity_presets(given: Mapping[str, Any]) -> dict[str, float]:
+    return CAVITIES.get(str(given.get("cavity")).strip().lower(), {})
 
 
 def _is_water_or_unnamed(solvent: Any) -> bool:

@@ -17,6 +17,7 @@ from nlpbe_core._presets import (
     CAVITY_RADII,
     brine_of,
     check_calibrated,
+    check_molecular,
     check_soft_sphere,
     default_spacing,
     ions_of,
@@ -49,6 +50,7 @@ from nlpbe_core.model import (
     Cavity,
     Electrolyte,
     Ion,
+    MolecularSurface,
     Parameters,
     atomic_radii,
     checked_ions,
@@ -141,15 +143,18 @@ class Settings:
     eps_optical: float | None = _number(
         None, "permittivity that a vertical excitation feels", at_least=1, at_most=MAX_EPS
     )
+    eps_solute: float = _number(
+        1.0, "permittivity inside the cavity, for point charges", at_least=1, at_most=MAX_EPS
+    )
     solvent: str | None = _option(
         None,
-        "a solvent by name, which sets both",
+        "a solvent by name, which sets eps and eps_optical",
         lambda _, name: named_solvent(name).name,
         metavar="NAME",
     )
     T: float = _number(DEFAULT_TEMPERATURE, "temperature", "K", at_least=1)
 
-    cavity: str = _choice("sas", "kind of cavity", *CAVITIES)
+    cavity: str = _choice("sas", "kind of cavity; molecular is for point charges", *CAVITIES)
     probe: float = _number(1.4, "probe radius, added to each atom's", "Å", at_least=0)
     radii_scale: float = _number(1.0, "factor on the atomic radii", above=0)
     radii: dict[str | int, float] | None = _option(
@@ -196,6 +201,8 @@ class Settings:
             check_calibrated(values, is_water or is_optical)
         elif settings.cavity == "soft-sphere" and not settings.is_water() and not looks_optical:
             check_soft_sphere(given)
+        elif settings.cavity == "molecular":
+            check_molecular(values)
         return settings
 
     def __post_init__(self) -> None:
@@ -255,7 +262,7 @@ class Settings:
 
     def medium(
         self,
-        cavity: Cavity,
+        cavity: Cavity | MolecularSurface,
         cover: Any = None,
         max_memory: float | None = None,
         grid: Grid | None = None,
@@ -265,7 +272,7 @@ class Settings:
         spacing = self.spacing
         if not spacing and not (self.length and self.ngrids):
             spacing = default_spacing(self.parameters, self.radii or {})
-        if self.parameters:
+        if self.parameters and isinstance(cavity, Cavity):
             cover = np.vstack([cover, ions_reach(cavity)])
         grid = grid or Grid.around(
             cavity,
@@ -285,6 +292,7 @@ class Settings:
             cavity,
             self.electrolyte(),
             eps=self.eps,
+            eps_solute=self.eps_solute,
             surface_tension=self.surface_tension,
             pressure=self.pressure,
             grid=grid,

@@ -10,12 +10,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from nlpbe_core import __version__
-from nlpbe_core.cli import _backends, _run, _scan
+from nlpbe_core.cli import _backends, _bind, _run, _scan
 from nlpbe_core.errors import InputError, NLPBEError
 
 __all__ = ["main"]
 
-_COMMANDS = (_run, _scan, _backends)
+_COMMANDS = (_run, _bind, _scan, _backends)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,7 +1,9 @@
 """The files that `nlpbe run` can write: maps, the Fock term and a plot."""
 
 import argparse
+import functools
 import os
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from nlpbe_core import _checks
 from nlpbe_core.errors import InputError
 from nlpbe_core.io import (
+    MAP_UNITS,
     atomic_write,
     check_outputs,
     check_picture_name,
@@ -35,6 +38,11 @@ def add_output_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--map-spacing", type=float, metavar="Å", help="of those maps (default: the grid's)"
     )
+    group.add_argument(
+        "--map-unit",
+        metavar="|".join(MAP_UNITS),
+        help="of the potentials among them; protein viewers expect kT/e (default: au)",
+    )
     group.add_argument("--fock", metavar="FILE.npy", help="the Fock term, in the input's AO order")
     group.add_argument(
         "--plot", metavar="FILE.png", help="slices of the fields, and the convergence history"
@@ -45,6 +53,10 @@ class _Map(NamedTuple):
     kind: str
     field: str
     path: str
+
+    @property
+    def is_potential(self) -> bool:
+        return self.field.startswith("phi")
 
 
 class Outputs:
@@ -61,6 +73,9 @@ class Outputs:
             _checks.number("--map-spacing", self._spacing, at_least=0.01, unit="Å")
             if not self._maps:
                 raise InputError("--map-spacing needs --cube or --dx. The grid's is --spacing.")
+        self._unit = _checks.choice("--map-unit", flags.map_unit or MAP_UNITS[0], MAP_UNITS)
+        if self._unit != MAP_UNITS[0] and not any(each.is_potential for each in self._maps):
+            raise InputError("--map-unit needs a map of a potential, as in --dx phi_tot.")
         if self._plot is not None:
             check_picture_name(self._plot)
         check_outputs(
@@ -70,16 +85,24 @@ class Outputs:
 
     def write(self, outcome: Outcome) -> list[str]:
         """Write them all, and return their names."""
-        solution, spacing = outcome.solution, self._spacing
+        solution = outcome.solution
         if self._fock is not None:
             with atomic_write(self._fock, binary=True) as stream:
                 np.save(stream, np.asarray(outcome.fock))
-        for kind, name, path in self._maps:
-            grid, field, title = solution.grid, getattr(solution, name), f"{name}, by nlpbe"
-            if kind == "cube":
-                write_cube(path, grid, field, atoms=outcome.atoms, title=title, spacing=spacing)
-            else:
-                write_dx(path, grid, field, title=title, spacing=spacing)
+        writers: dict[str, Callable[..., None]] = {
+            "cube": functools.partial(write_cube, atoms=outcome.atoms),
+            "dx": write_dx,
+        }
+        for each in self._maps:
+            writers[each.kind](
+                each.path,
+                solution.grid,
+                getattr(solution, each.field),
+                title=f"{each.field}, by nlpbe",
+                spacing=self._spacing,
+                unit=self._unit if each.is_potential else MAP_UNITS[0],
+                temperature=outcome.settings.T,
+            )
         if self._plot is not None:
             histories = outcome.scf.histories if outcome.scf else None
             plot_solution(self._plot, solution, outcome.atoms, histories)

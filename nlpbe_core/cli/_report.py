@@ -1,12 +1,15 @@
 """The outcome of a run, for people and for programs."""
 
+import argparse
 import collections
 import dataclasses
-from collections.abc import Sequence
+import sys
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from nlpbe_core import __version__
 from nlpbe_core._settings import OPTIONS, Settings
+from nlpbe_core.grid import Grid
 from nlpbe_core.jobs import Outcome, SaltEffect
 from nlpbe_core.units import KCAL_PER_HARTREE
 
@@ -16,38 +19,83 @@ _TERM_LABELS = {
     "reaction_field": "reaction field of solvent and ions",
     "ions": "ions in the total potential",
     "osmotic": "osmotic pressure of the ions",
+    "exclusion": "pushing the ions from the cavity",
     "surface": "area of the cavity",
     "volume": "volume of the cavity",
     "sites": "offsets of the atoms",
 }
 
 
+def add_report_flags(parser: argparse.ArgumentParser) -> None:
+    """The flags that choose what is printed."""
+    parser.add_argument("--json", action="store_true", help="print one JSON object, in hartree")
+    parser.add_argument("--quiet", "-q", action="store_true", help="show no progress")
+
+
+def progress_of(flags: argparse.Namespace) -> Callable[[str], None]:
+    """What shows a line of progress."""
+
+    def show(line: str) -> None:
+        if not flags.quiet:
+            print(line, file=sys.stderr, flush=True)
+
+    return show
+
+
+def record_head() -> dict[str, Any]:
+    """The first keys of every JSON record."""
+    return {"format_version": JSON_FORMAT_VERSION, "nlpbe_version": __version__}
+
+
+def record_of_setting(settings: Settings, grid: Grid, backend: str) -> dict[str, Any]:
+    """The options, and the grid that they led to."""
+    return {
+        "settings": {name: getattr(settings, name) for name in OPTIONS} | {"backend": backend},
+        "grid": {"shape": grid.shape, "spacing": grid.spacing_angstrom, "boundary": grid.boundary},
+    }
+
+
+def describe_setting(notes: Sequence[str], settings: Settings, grid: Grid) -> list[str]:
+    """The lines of a report between the solute and its energies."""
+    return [
+        *(f"Note      {note}" for note in notes),
+        f"Model     {_describe_model(settings)}",
+        f"Solution  {_describe_solution(settings)}",
+        f"Grid      {repr(grid).removeprefix('<Grid ').removesuffix('>')}",
+    ]
+
+
+def energy_line(label: str, hartree: float) -> str:
+    """A row of a report, in kcal/mol."""
+    return f"{label:<42}{hartree * KCAL_PER_HARTREE + 0:10.3f} kcal/mol"
+
+
 def json_record(
     path: str, outcome: Outcome, effect: SaltEffect | None, notes: Sequence[str], backend: str
 ) -> dict[str, Any]:
     """Everything about the run, with energies in hartree. Later versions only add keys."""
-    solution, grid, scf = outcome.solution, outcome.solution.grid, outcome.scf
-    settings = {name: getattr(outcome.settings, name) for name in OPTIONS}
+    solution, scf, is_of_charges = outcome.solution, outcome.scf, outcome.is_of_charges
     return {
-        "format_version": JSON_FORMAT_VERSION,
-        "nlpbe_version": __version__,
+        **record_head(),
         "file": path,
         "model": outcome.settings.model,
         "charge": outcome.charge,
         "n_electrons": outcome.n_electrons,
         "e_solvent": solution.energy,
+        "e_polar": outcome.polar_energy if is_of_charges else None,
         "dg_solvation": scf and scf.dg_solvation,
         "e_gas": scf and scf.e_gas,
         "e_solvated": scf and scf.e_solvated,
         "terms": solution.terms,
         "salt_effect": effect and effect._asdict(),
         "chemistry": scf and dataclasses.asdict(scf.chemistry),
-        "settings": {**settings, "backend": backend},
-        "grid": {"shape": grid.shape, "spacing": grid.spacing_angstrom, "boundary": grid.boundary},
+        **record_of_setting(outcome.settings, solution.grid, backend),
         "residuals": solution.residuals,
         "geometries": scf and scf.geometries,
         "notes": notes,
         "warnings": outcome.warnings,
+        "atom_energies": outcome.atom_energies().tolist() if is_of_charges else None,
+        "atom_potentials": solution.charge_gradient.tolist() if is_of_charges else None,
     }
 
 
@@ -58,10 +106,7 @@ def text_report(
     solution, scf = outcome.solution, outcome.scf
     lines = [
         f"Solute    {path}: charge {outcome.charge:+g}, {_describe_solute(outcome)}",
-        *(f"Note      {note}" for note in notes),
-        f"Model     {_describe_model(outcome.settings)}",
-        f"Solution  {_describe_solution(outcome.settings)}",
-        f"Grid      {repr(solution.grid).removeprefix('<Grid ').removesuffix('>')}",
+        *describe_setting(notes, outcome.settings, solution.grid),
     ]
     if scf:
         lines.append(
@@ -76,8 +121,9 @@ def text_report(
     else:
         rows = [("Solvation energy, frozen (e_solvent)", solution.energy)]
     rows += [(f"    {_TERM_LABELS[name]}", value) for name, value in solution.terms.items()]
-    lines.append("")
-    lines += [f"{label:<42}{value * KCAL_PER_HARTREE + 0:10.3f} kcal/mol" for label, value in rows]
+    if "exclusion" in solution.terms:
+        rows.append(("Polar energy, as in APBS (e_polar)", outcome.polar_energy))
+    lines += ["", *(energy_line(*row) for row in rows)]
     if effect:
         lines += ["", *_describe_effect(effect)]
     if scf and scf.geometries:
@@ -89,9 +135,9 @@ def text_report(
 
 
 def _describe_effect(effect: SaltEffect) -> list[str]:
-    transfer, gamma = effect.dg_transfer * KCAL_PER_HARTREE, effect.activity_coefficient
+    gamma = effect.activity_coefficient
     lines = [
-        f"{'Transfer from the pure solvent':<42}{transfer:10.3f} kcal/mol",
+        energy_line("Transfer from the pure solvent", effect.dg_transfer),
         f"{'Activity coefficient':<42}{f'{gamma:#.4g}' if gamma else 'off scale':>10} "
         f"(ln = {effect.ln_gamma:.4f})",
     ]
@@ -104,13 +150,20 @@ def _describe_effect(effect: SaltEffect) -> list[str]:
 def _describe_model(settings: Settings) -> str:
     if settings.parameters:
         return settings.parameters.name
+    if settings.cavity == "molecular":
+        return (
+            f"molecular surface, probe {settings.probe:g} Å, ions {settings.stern_mol:g} Å outside "
+            f"the atoms, eps_solute {settings.eps_solute:g}"
+        )
+    if settings.eps_solute != 1:
+        return f"soft cavity, eps_solute {settings.eps_solute:g}: APBS's is --cavity molecular"
     if settings.cavity == "soft-sphere":
         return "paper, soft-sphere cavity: in water, --model calibrated is closer to experiment"
     return "paper: not for comparing with experiment; in water, --model calibrated is"
 
 
 def _describe_solute(outcome: Outcome) -> str:
-    if outcome.n_electrons is None:
+    if outcome.is_of_charges:
         return f"{len(outcome.atoms.charges)} point charges"
     chemistry = outcome.scf and outcome.scf.chemistry
     method = f"{chemistry.xc}/{chemistry.basis}" if chemistry else "the file's density"

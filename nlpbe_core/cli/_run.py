@@ -9,7 +9,7 @@ from typing import Any
 from nlpbe_core._settings import Settings
 from nlpbe_core.cli._model_flags import add_model_flags, model_options
 from nlpbe_core.cli._outputs import Outputs, add_output_flags
-from nlpbe_core.cli._report import json_record, text_report
+from nlpbe_core.cli._report import add_report_flags, json_record, progress_of, text_report
 from nlpbe_core.cli._solute_flags import add_solute_flags, given_cores
 from nlpbe_core.errors import InputError
 from nlpbe_core.io import (
@@ -61,8 +61,7 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "--frame", type=int, metavar="N", help="which of a file's molecules, from 0; -1 is the last"
     )
-    parser.add_argument("--json", action="store_true", help="print one JSON object, in hartree")
-    parser.add_argument("--quiet", "-q", action="store_true", help="show no progress")
+    add_report_flags(parser)
     parser.add_argument(
         "--optimize",
         action="store_true",
@@ -90,12 +89,7 @@ def run(flags: argparse.Namespace) -> int:
     electrolyte = Settings.from_options(options).electrolyte()
     if flags.salt_effect and not electrolyte.ions:
         raise InputError("--salt-effect needs a salt. Add one, as in --salt NaCl:1 or --cb 0.15.")
-    outputs = Outputs(flags)
-
-    def show(line: str) -> None:
-        if not flags.quiet:
-            print(line, file=sys.stderr, flush=True)
-
+    outputs, show = Outputs(flags), progress_of(flags)
     # Whatever a library prints must not end up in the JSON.
     with contextlib.redirect_stdout(sys.stderr):
         if flags.file is None:

@@ -4,7 +4,7 @@ from nlpbe_core.io._checkpoint import read_checkpoint
 from nlpbe_core.io._formats import FORMATS as FORMATS, detect_format as detect_format
 from nlpbe_core.io._frames import Frame as Frame, chosen_frame as chosen_frame
 from nlpbe_core.io._geometry import Geometry
-from nlpbe_core.io._maps import write_cube, write_dx
+from nlpbe_core.io._maps import MAP_UNITS as MAP_UNITS, write_cube, write_dx
 from nlpbe_core.io._plots import (
     check_picture_name as check_picture_name,
     new_figure as new_figure,

@@ -13,8 +13,10 @@ from nlpbe_core.grid import Grid
 from nlpbe_core.io._atoms import element_of
 from nlpbe_core.io._resample import resample
 from nlpbe_core.io._text import FilePath, atomic_write
-from nlpbe_core.model import ATOMIC_NUMBERS
-from nlpbe_core.units import BOHR
+from nlpbe_core.model import ATOMIC_NUMBERS, DEFAULT_TEMPERATURE
+from nlpbe_core.units import BOHR, HARTREE_PER_KELVIN
+
+MAP_UNITS = ("au", "kT/e")
 
 # Fortran readers of cube files hold a title in 80 characters.
 _TITLE_LENGTH = 80
@@ -32,8 +34,10 @@ def write_cube(
     origin: Any = None,
     spacing: Any = None,
     shape: Any = None,
+    unit: str = MAP_UNITS[0],
+    temperature: float = DEFAULT_TEMPERATURE,
 ) -> None:
-    """Write a field as a Gaussian cube file, with lengths in bohr and the values as they are.
+    """Write a field as a Gaussian cube file, with lengths in bohr.
 
     Args:
         field: an array of the grid's shape, in atomic units.
@@ -44,14 +48,15 @@ def write_cube(
         origin, spacing, shape: the map's low corner and step, in ångström, and its point counts;
             each is one number or three. By default the map is the grid's evenly spaced core, with
             the values on its points. Elsewhere they are interpolated linearly.
+        unit: "au" writes the values as they are. "kT/e" converts a potential, at `temperature`.
     """
     caption, rows = _caption(title), atom_rows(atoms)
     even = resample(grid, field, origin, spacing, shape)
-    values = _printable(even.values)
+    values, unit = _in_unit(even.values, unit, temperature)
     if not len(rows):  # viewers refuse a cube without atoms, or take it for one of orbitals
         rows = np.array([[0, 0, *(even.origin + even.spacing * (np.array(values.shape) - 1) / 2)]])
     with atomic_write(path) as stream:
-        stream.write(f"{caption}\nLengths in bohr, values in atomic units; z runs fastest\n")
+        stream.write(f"{caption}\nLengths in bohr, values in {unit}; z runs fastest\n")
         stream.write(_cube_line(len(rows), even.origin))
         for count, step in zip(values.shape, np.diag(even.spacing), strict=True):
             stream.write(_cube_line(count, step))
@@ -70,18 +75,20 @@ def write_dx(
     origin: Any = None,
     spacing: Any = None,
     shape: Any = None,
+    unit: str = MAP_UNITS[0],
+    temperature: float = DEFAULT_TEMPERATURE,
 ) -> None:
-    """Write a field as an OpenDX file, with lengths in ångström and the values as they are.
+    """Write a field as an OpenDX file, with lengths in ångström.
 
     The arguments are those of `write_cube`. The format has no place for atoms.
     """
     caption = _caption(title)
     even = resample(grid, field, origin, spacing, shape)
-    values = _printable(even.values).ravel()
+    values, unit = _in_unit(even.values.ravel(), unit, temperature)
     counts = " ".join(map(str, even.values.shape))
     vectors = [("origin", even.origin), *(("delta", step) for step in np.diag(even.spacing))]
     with atomic_write(path) as stream:
-        stream.write(f"# {caption}\n# Lengths in angstrom, values in atomic units\n")
+        stream.write(f"# {caption}\n# Lengths in angstrom, values in {unit}\n")
         stream.write(f"object 1 class gridpositions counts {counts}\n")
         for keyword, vector in vectors:
             stream.write(f"{keyword} {' '.join(f'{x * BOHR:.9e}' for x in vector)}\n")
@@ -127,6 +134,14 @@ def atom_rows(atoms: Any) -> HostArray:
         raise InputError("atoms.symbols must hold one element symbol for each position.")
     numbers = np.array([ATOMIC_NUMBERS[str(element)] for element in elements])
     return np.column_stack([numbers, numbers, bohr])
+
+
+def _in_unit(values: HostArray, unit: Any, temperature: Any) -> tuple[HostArray, str]:
+    """The values to print, and their unit in words."""
+    if _checks.choice("unit", unit, MAP_UNITS) == "au":
+        return _printable(values), "atomic units"
+    kelvin = _checks.number("temperature", temperature, at_least=1, unit="K")
+    return _printable(values / (kelvin * HARTREE_PER_KELVIN)), f"kT/e at {kelvin:g} K"
 
 
 def _printable(values: HostArray) -> HostArray:

@@ -65,7 +65,7 @@ class Slice:
     """The plane through the atoms' centroid along their two longest principal axes."""
 
     def __init__(self, solution: Solution, atoms: Any) -> None:
-        self._solution, cavity = solution, solution.inner.equations.cavity
+        self._solution, cavity = solution, solution.cavity
         rows = atom_rows(atoms)
         places = rows[:, 2:] if len(rows) else cavity.centres_bohr
         self._numbers = rows[:, 0].astype(int) if len(rows) else np.zeros(len(places), int)

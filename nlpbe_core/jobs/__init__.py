@@ -1,5 +1,6 @@
 """Whole calculations, from a file to its solvation energy. The command line runs these."""
 
+from nlpbe_core.jobs._binding import Binding as Binding, bind as bind
 from nlpbe_core.jobs._chemistry import CHEMISTRY as CHEMISTRY, Chemistry as Chemistry
 from nlpbe_core.jobs._input import Source as Source, job_for as job_for, read_source as read_source
 from nlpbe_core.jobs._outcome import Outcome as Outcome

@@ -1,15 +1,21 @@
 """The energy of the point charges of a PQR file. It needs no PySCF."""
 
+import time
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from nlpbe_core._arrays import HostArray
 from nlpbe_core._settings import Settings
 from nlpbe_core.errors import InputError
-from nlpbe_core.grid import near_wall_warning
+from nlpbe_core.grid import Grid, near_wall_warning
 from nlpbe_core.io import PointCharges
 from nlpbe_core.jobs._outcome import Outcome, Progress
 from nlpbe_core.medium import Medium, Solution
-from nlpbe_core.solutes import solve_point_charges
+from nlpbe_core.model import Cavity, MolecularSurface
+from nlpbe_core.solutes import grid_for_charges, solve_point_charges, spacing_doubt
+
+# In seconds. A quicker solve shows no steps.
+_LONG = 1.0
 
 
 class _Solve(NamedTuple):
@@ -19,22 +25,23 @@ class _Solve(NamedTuple):
 
 
 class ChargesJob:
-    """The spheres have the file's radii, scaled and with the probe added like any others."""
+    """Point charges in a cavity of their own radii, on their own grid unless one is given."""
 
-    def __init__(self, atoms: PointCharges, max_memory: float | None) -> None:
-        self._atoms, self._max_memory = atoms, max_memory
+    def __init__(
+        self, atoms: PointCharges, max_memory: float | None, grid: Grid | None = None
+    ) -> None:
+        self._atoms, self._max_memory, self._grid = atoms, max_memory, grid
         self._last: _Solve | None = None
 
     def solve(self, options: Mapping[str, Any], show: Progress) -> Outcome:
         """The cavity and the last potential are kept where they still hold."""
-        atoms, settings = self._atoms, Settings.from_options(options)
-        if settings.parameters:
-            raise InputError(
-                "The calibrated model needs elements and an electron density, and a PQR file has "
-                "neither. Give an XYZ or Molden file, or take the paper's model."
-            )
-        medium = self._medium(settings)
-        show(f"Point charges: {len(atoms.charges)} atoms")
+        atoms, settings, started = self._atoms, Settings.from_options(options), time.monotonic()
+
+        def show_step(steps: int, residual: float) -> None:
+            if (seconds := time.monotonic() - started) >= _LONG:
+                show(f"  step {steps + 1:3d}   residual {residual:.1e}   {seconds:.0f} s")
+
+        medium = self._medium(settings, show)
         solution = solve_point_charges(
             medium,
             atoms.coordinates,
@@ -42,26 +49,60 @@ class ChargesJob:
             guess=self._last.solution if self._last else None,
             solver_tol=settings.solver_tol,
             solver_max_steps=settings.solver_max_steps,
+            progress=show_step,
         )
         charge = round(float(atoms.charges.sum()), 9) + 0.0
-        doubt = near_wall_warning(medium.grid, medium.eps, charge)
+        coarse = spacing_doubt(solution, atoms.coordinates)
+        doubts = filter(None, [coarse, near_wall_warning(medium.grid, medium.eps, charge)])
         self._last = _Solve(settings, medium, solution)
-        return Outcome(settings, solution, atoms, charge, (doubt,) if doubt else ())
+        return Outcome(settings, solution, atoms, charge, tuple(doubts))
 
-    def _medium(self, settings: Settings) -> Medium:
-        last = self._last
-        if last and last.settings.geometry_key() == settings.geometry_key():
-            return last.medium.replace(eps=settings.eps, electrolyte=settings.electrolyte())
-        radii = self._atoms.radii.copy()
-        for atom, radius in (settings.radii or {}).items():
-            if not isinstance(atom, int) or atom >= len(radii):
-                raise InputError(
-                    f"radii names {atom!r}, but a PQR file has no elements, only atoms numbered "
-                    f"0 to {len(radii) - 1}. Give those numbers, or edit the file's radii."
-                )
-            radii[atom] = radius
-        # Force fields give a radius of 0 to a hydrogen that lies in its neighbour's sphere.
-        if not (has_sphere := radii > 0).any():
-            raise InputError("All radii are 0, so there is no cavity. Check the last column.")
-        cavity = settings.spheres(self._atoms.coordinates[has_sphere], radii[has_sphere].tolist())
-        return settings.medium(cavity, max_memory=self._max_memory)
+    def _medium(self, settings: Settings, show: Progress) -> Medium:
+        atoms, heading = self._atoms, f"Point charges: {len(self._atoms.charges)} atoms"
+        if self._last and self._last.settings.geometry_key() == settings.geometry_key():
+            show(heading)
+            return self._last.medium.replace(eps=settings.eps, electrolyte=settings.electrolyte())
+        if settings.cavity == "molecular":
+            self._last = None  # another surface's potential is no start, and takes much memory
+        cavity = cavity_of(atoms, settings)
+        grid = self._grid or grid_of(cavity, atoms, settings)
+        show(f"{heading}, on {' x '.join(map(str, grid.shape))} points")
+        return settings.medium(cavity, max_memory=self._max_memory, grid=grid)
+
+
+def cavity_of(atoms: PointCharges, settings: Settings) -> Cavity | MolecularSurface:
+    """The file's radii are scaled, and get the probe, like any others."""
+    if settings.parameters:
+        raise InputError(
+            "The calibrated model needs elements and an electron density, and a PQR file has "
+            "neither. Give an XYZ or Molden file, or take the paper's model."
+        )
+    radii = _radii(atoms, settings.radii)
+    # Force fields give a radius of 0 to a hydrogen that lies in its neighbour's sphere.
+    if not (has_sphere := radii > 0).any():
+        raise InputError("All radii are 0, so there is no cavity. Check the last column.")
+    centres, radii = atoms.coordinates[has_sphere], radii[has_sphere]
+    if settings.cavity != "molecular":
+        return settings.spheres(centres, radii.tolist())
+    return MolecularSurface(
+        centres, settings.radii_scale * radii, probe=settings.probe, stern=settings.stern_mol
+    )
+
+
+def grid_of(cavity: Cavity | MolecularSurface, atoms: PointCharges, settings: Settings) -> Grid:
+    """As the settings have it, and else as the charges need it."""
+    names = "spacing", "margin", "length", "ngrids", "boundary", "eps"
+    layout = {name: getattr(settings, name) for name in names}
+    return grid_for_charges(cavity, atoms.coordinates, atoms.charges, **layout)
+
+
+def _radii(atoms: PointCharges, overrides: Mapping[str | int, float] | None) -> HostArray:
+    radii = atoms.radii.copy()
+    for atom, radius in (overrides or {}).items():
+        if not isinstance(atom, int) or atom >= len(radii):
+            raise InputError(
+                f"radii names {atom!r}, but a PQR file has no elements, only atoms numbered "
+                f"0 to {len(radii) - 1}. Give those numbers, or edit the file's radii."
+            )
+        radii[atom] = radius
+    return radii

@@ -15,6 +15,7 @@ from nlpbe_core.io import (
     detect_format,
     file_name,
 )
+from nlpbe_core.jobs._charges import ChargesJob
 from nlpbe_core.jobs._chemistry import Chemistry
 from nlpbe_core.jobs._outcome import Job
 
@@ -58,11 +59,9 @@ def _with_charge(path: FilePath, source: Source, charge: int | None) -> Source:
 
 def job_for(source: Source, chemistry: Chemistry, *, optimize: bool = False) -> Job:
     """A geometry gets two SCFs; a density or point charges, one solve."""
-    # Imported here, since two of the three bring in PySCF.
     if isinstance(source, PointCharges):
-        from nlpbe_core.jobs._charges import ChargesJob
-
         return ChargesJob(source, chemistry.max_memory)
+    # Imported here, since they bring in PySCF.
     if isinstance(source, Wavefunction):
         from nlpbe_core.jobs._single_shot import SingleShotJob
 

@@ -9,7 +9,7 @@ from nlpbe_core._presets import borrowed_radii_note
 from nlpbe_core._settings import Settings
 from nlpbe_core.grid import coarse_spacing_warning
 from nlpbe_core.jobs._chemistry import Chemistry
-from nlpbe_core.medium import Solution
+from nlpbe_core.medium import SharpSolution, Solution
 from nlpbe_core.model import cold_warning
 
 Progress = Callable[[str], None]
@@ -55,6 +55,23 @@ class Outcome:
         return self.scf.dg_solvation if self.scf else self.solution.energy
 
     @property
+    def is_of_charges(self) -> bool:
+        """Whether the solute is point charges."""
+        return self.n_electrons is None
+
+    @property
+    def polar_energy(self) -> float:
+        """The solvent's energy, less what it would be for the same cavity with nothing in it."""
+        solution, terms = self.solution, self.solution.terms
+        polar = terms["reaction_field"] + terms["ions"] + terms["osmotic"]
+        is_sharp = isinstance(solution, SharpSolution)
+        return polar if is_sharp else polar - solution.inner.equations.exclusion()
+
+    def atom_energies(self) -> HostArray:
+        """Half of each point charge times the reaction potential. The sum is "reaction_field"."""
+        return 0.5 * self.atoms.charges * self.solution.charge_gradient
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """What the model had to borrow, or to leave out."""
         if not self.settings.parameters:
@@ -82,7 +99,7 @@ class Outcome:
     @property
     def warnings(self) -> tuple[str, ...]:
         """All reasons to distrust the result, for the records that outlast the terminal."""
-        coarse = coarse_spacing_warning(self.solution.grid, self.solution.inner.equations.cavity)
+        coarse = coarse_spacing_warning(self.solution.grid, self.solution.cavity)
         return tuple(filter(None, [coarse, cold_warning(self.settings.T), *self.doubts]))
 
 

@@ -98,6 +98,11 @@ class Equations:
         terms = solved.terms | (self._cavitation.terms if self._cavitation else {})
         return {name: self.eps_solute * value for name, value in terms.items()}
 
+    def exclusion(self) -> float:
+        """The work of pushing the ions from the cavity: "osmotic", were the solute uncharged."""
+        ions = self.model.ions(self.space.full(self.grid.shape, 0.0))
+        return -self.eps_solute * self.space.scalar(ions.osmotic) if ions else 0.0
+
     def potential_derivative(self, solved: Solved) -> Array:
         """dG/dphi_sol at each point."""
         return self._method.potential_derivative(solved)

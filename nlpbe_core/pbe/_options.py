@@ -4,12 +4,12 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from nlpbe_core._presets import SET_BY_SOLVENT
+from nlpbe_core._presets import SET_BY_SOLVENT, check_for_electrons
 from nlpbe_core._settings import OPTIONS, WATER_EPS_OPTICAL, Settings, option_value
 from nlpbe_core.errors import InputError
 from nlpbe_core.model import model_name
 
-_UNFELT_BY_AN_SCF = ("backend", "eps_optical", "solver_tol", "solver_max_steps")
+_UNFELT_BY_AN_SCF = ("backend", "eps_optical", "eps_solute", "solver_tol", "solver_max_steps")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,7 +30,9 @@ class Options:
 
     def settings(self) -> Settings:
         """All values, checked."""
-        return Settings.from_options(self.given, self.is_optical)
+        settings = Settings.from_options(self.given, self.is_optical)
+        check_for_electrons(settings.cavity, settings.eps_solute)
+        return settings
 
     def with_value(self, name: str, value: Any) -> "Options":
         """With one changed. A named solvent overrules the permittivities that came before it."""

@@ -11,7 +11,6 @@ from pyscf.lib import logger
 
 from nlpbe_core import _checks
 from nlpbe_core._arrays import HostArray
-from nlpbe_core._settings import Settings
 from nlpbe_core.errors import NLPBEWarning
 from nlpbe_core.fit import Solute, fingerprint
 from nlpbe_core.medium import Limits, Solution, solve_equations, with_solute
@@ -54,7 +53,7 @@ class SolventState:
 
     def replace_options(self, given: Mapping[str, Any]) -> None:
         """Take these in place of all that were set. The set-up is kept where it holds."""
-        Settings.from_options(given)
+        Options(given).settings()
         self.options = Options(dict(given), self.options.is_optical)
 
     def make_optical(self) -> None:

@@ -3,7 +3,7 @@
 The names here are for nlpbe's other packages; docs/api.md lists the public ones.
 """
 
-from nlpbe_core.solutes._charge_grid import grid_for_charges, spacing_doubt
+from nlpbe_core.solutes._charge_grid import grid_for_charges, keeps_usual_grid, spacing_doubt
 from nlpbe_core.solutes._cores import point_charge_potential, with_true_cores
 from nlpbe_core.solutes._kinds import POTENTIALS, PotentialMap, SolutePotential
 from nlpbe_core.solutes._point_charges import solve_point_charges
@@ -17,6 +17,7 @@ __all__ = [
     "ShellPotential",
     "SolutePotential",
     "grid_for_charges",
+    "keeps_usual_grid",
     "ladder_for",
     "point_charge_potential",
     "solve_point_charges",

@@ -18,8 +18,8 @@ from nlpbe_core.model import DEFAULT_DELTA, Cavity, MolecularSurface
 from nlpbe_core.solutes._radial import vacuum_clearance
 from nlpbe_core.units import BOHR
 
-# Up to this many points in its core, which is some 50 atoms, a solute keeps the usual grid.
-_SMALL_CORE = 1e6
+# With up to so many spheres, and so many points in its core, a solute keeps the usual grid.
+_FEW_SPHERES, _SMALL_CORE = 100, 1e6
 # A larger one gets about so many, or more if its charges need them.
 _USUAL_CORE = 2.5e5
 # The spacing that costs a protein about 0.2 %, over the depth of its shallowest charge.
@@ -54,7 +54,7 @@ def grid_for_charges(
     if spacing is None and ngrids is None:
         if isinstance(cavity, MolecularSurface):
             spacing = BOHR * sharp_spacing(cavity, centres, charges)
-        elif not _is_small(cavity) and length is None and boundary in (None, "open"):
+        elif not keeps_usual_grid(cavity) and length is None and boundary in (None, "open"):
             fitting = min(np.cbrt(_core_volume(cavity) / _USUAL_CORE), _widest(cavity, centres))
             spacing = BOHR * max(float(fitting), resolving_spacing(cavity))
     layout: dict[str, Any] = {"length": length, "ngrids": ngrids, "boundary": boundary}
@@ -69,7 +69,7 @@ def spacing_doubt(solution: Solution, positions: HostArray) -> str | None:
     step, usual = grid.inner.spacing, resolving_spacing(cavity)
     if not grid.inner.for_charges or step <= 1.7 * usual:
         return None
-    widest, is_small = _widest(cavity, centres), _is_small(cavity)
+    widest, is_small = _widest(cavity, centres), keeps_usual_grid(cavity)
     if step <= _DOUBTFUL[not is_small] * widest:
         return None
     needed = max(usual, widest / 2 if is_small else widest)
@@ -79,8 +79,10 @@ def spacing_doubt(solution: Solution, positions: HostArray) -> str | None:
     )
 
 
-def _is_small(cavity: Cavity) -> bool:
-    return _core_volume(cavity) <= _SMALL_CORE * resolving_spacing(cavity) ** 3
+def keeps_usual_grid(cavity: Cavity) -> bool:
+    """Whether the solute is so small that `grid_for_charges` is `Grid.around`."""
+    points = _core_volume(cavity) / resolving_spacing(cavity) ** 3
+    return len(cavity.radii_bohr) <= _FEW_SPHERES and points <= _SMALL_CORE
 
 
 def _core_volume(cavity: Cavity) -> float:

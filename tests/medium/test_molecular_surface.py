@@ -7,7 +7,6 @@ import array_api_strict
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
-from scipy.special import eval_legendre
 
 from nlpbe_core import (
     Cavity,
@@ -23,23 +22,13 @@ from nlpbe_core import (
 )
 from nlpbe_core.medium.sharp._coulomb import CoulombSum
 from nlpbe_core.units import BOHR, KCAL_PER_HARTREE
+from tests.charges import COULOMB, kirkwood
 from tests.radial import radial_energy
 
-COULOMB = KCAL_PER_HARTREE * BOHR
 ORIGIN = [[0, 0, 0]]
 PLACES = np.array([[0, 0, 0], [0.3, 0.2, 2.4], [2.6, 0.1, 0.9], [0.3, 1.0, 2.7]])
 RADII, CHARGES = [1.9, 1.6, 1.5, 0], np.array([1.0, -0.7, 0.4, 0.4])
 BRINE = Electrolyte([(2, 0.2, 3.0), (-1, 0.4, 2.0)])
-
-
-def kirkwood(places, charges, radius, eps_solute, eps):
-    """The energy of charges in a sphere, in kcal/mol."""
-    n, lengths = np.arange(300)[:, None, None], np.linalg.norm(places, axis=1)
-    products = np.outer(lengths, lengths)
-    cosines = np.clip(places @ places.T / np.where(products, products, 1), -1, 1)
-    response = (n + 1) * (eps_solute - eps) / ((n + 1) * eps + n * eps_solute) / eps_solute
-    series = response * (products / radius**2) ** n * eval_legendre(n, cosines)
-    return COULOMB / (2 * radius) * charges @ series.sum(axis=0) @ charges
 
 
 def in_sphere(places, charges, radius=2.0, electrolyte=None, spacing=None, **options):

@@ -10,6 +10,7 @@ from typing import Any
 from nlpbe_core.errors import InputError
 from nlpbe_core.io import FilePath, check_outputs, check_picture_name
 from nlpbe_core.jobs.scan._effects import SaltEffects
+from nlpbe_core.jobs.scan._former_grid import on_its_grid, with_grid_marked
 from nlpbe_core.jobs.scan._plan import VARIABLE, Plan
 from nlpbe_core.jobs.scan._plot import plot_scan
 from nlpbe_core.jobs.scan._solutes import Solute
@@ -57,6 +58,7 @@ def scan(
         check_picture_name(plot)
     table = None if output is None else ScanTable(output, plan.varied, VARIABLE)
     rows = {row_key(row): row for row in table.read()} if table else {}
+    _mark_grids(plan, rows.values())
     blanks = [[_blank(solute, point) for point in plan.points] for solute in plan.solutes]
     _check_resumable(plan, rows.values(), output)
     # A file of several frames once gave one failed row.
@@ -99,6 +101,18 @@ def _blank(solute: Solute, point: Mapping[str, Any]) -> ScanRow:
         settings=solute.settings,
         checksum=solute.checksum,
     )
+
+
+def _mark_grids(plan: Plan, rows: Iterable[ScanRow]) -> None:
+    earlier = {row_key(row)[:2]: row.settings for row in rows if row.e_solvent is not None}
+    plan.solutes = [
+        with_grid_marked(
+            solute,
+            earlier.get((os.path.normpath(solute.name), solute.frame)),
+            map(plan.options_at, plan.points),
+        )
+        for solute in plan.solutes
+    ]
 
 
 def _check_resumable(plan: Plan, rows: Iterable[ScanRow], output: FilePath | None) -> None:
@@ -151,7 +165,7 @@ def _curves(
                         row,
                         source,
                         solute.chemistry,
-                        plan.options_at(row.point),
+                        on_its_grid(solute, plan.options_at(row.point)),
                         name,
                         row is piece[-1],
                     )
