@@ -34,6 +34,13 @@ class Outflow(Protocol):
         """The sum of one or two `terms` and `start`, as a new array."""
 
 
+class NetworkKernel(Protocol):
+    """A fused seven-point operator A, on flat fields."""
+
+    def __call__(self, x: Array, rhs: Array | None, smoother: Array | None, /) -> Array:
+        """A x, or A x - `rhs`, or x - `smoother` (A x - `rhs`), as a new array."""
+
+
 class Windows:
     """The blocks of the given `shape` whose first points are the (n, 3) `corners`."""
 
@@ -127,6 +134,15 @@ class ArraySpace:
 
     def outflow(self, derivatives: Sequence[HostArray], dtype: Any) -> Outflow | None:
         """A fused stencil, for each axis's banded (faces, nodes) D; None for the portable one."""
+        return None
+
+    def network(
+        self, strides: Sequence[int], links: Sequence[Array], ground: Array
+    ) -> NetworkKernel | None:
+        """A fused kernel for a lattice of conductances; None for the portable one.
+
+        Each of `links` joins a node to that which is its stride further on, and `ground` to zero.
+        """
         return None
 
     def masked_filters(

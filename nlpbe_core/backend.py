@@ -17,6 +17,7 @@ from nlpbe_core._arrays import (
     Block as Block,
     Conduction as Conduction,
     HostArray as HostArray,
+    NetworkKernel as NetworkKernel,
     Outflow as Outflow,
     Windows as Windows,
 )

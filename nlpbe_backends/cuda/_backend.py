@@ -17,6 +17,7 @@ from nlpbe_core.backend import (
     Block,
     GridIntegrals,
     HostArray,
+    NetworkKernel,
     Outflow,
     ThreeCentreIntegrals,
     Windows,
@@ -41,9 +42,9 @@ class CudaBackend(Backend):
         import array_api_compat.cupy as standard
         import cupyx.scipy.special as special
 
-        from nlpbe_backends.cuda import _blocks, _filters, _products, _stencils
+        from nlpbe_backends.cuda import _blocks, _filters, _network, _products, _stencils
 
-        self._blocks, self._filters = _blocks, _filters
+        self._blocks, self._filters, self._network = _blocks, _filters, _network
         self._products, self._stencils = _products, _stencils
 
         def clip(x: Array, /, min: Any = None, max: Any = None) -> Array:
@@ -122,6 +123,12 @@ class CudaBackend(Backend):
     def outflow(self, derivatives: Sequence[HostArray], dtype: Any) -> Outflow:
         """Two launches."""
         return self._on_this_card(self._stencils.FusedOutflow(self, derivatives, dtype))
+
+    def network(
+        self, strides: Sequence[int], links: Sequence[Array], ground: Array
+    ) -> NetworkKernel:
+        """One launch."""
+        return self._on_this_card(self._network.FusedNetwork(strides, links, ground))
 
     def masked_filters(
         self,

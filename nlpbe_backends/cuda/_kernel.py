@@ -3,8 +3,10 @@
 import functools
 from typing import Any
 
+import cupy
 import numpy as np
 
+from nlpbe_core.backend import Array
 from nlpbe_core.errors import UnsupportedError
 
 THREADS = 256
@@ -42,10 +44,17 @@ class Kernel:
             _compiled(self, np.dtype(dtype))((-(-threads // THREADS),), (THREADS,), values)
 
 
+def packed(field: Array | None, shape: tuple[int, ...], dtype: Any) -> Array | None:
+    """The field as a kernel reads it. A kernel would not notice a wrong shape."""
+    if field is None:
+        return None
+    if field.shape != shape:
+        raise ValueError(f"The kernel needs a field of the shape {shape}, not {field.shape}.")
+    return cupy.ascontiguousarray(field, dtype)
+
+
 @functools.cache
 def _compiled(kernel: Kernel, dtype: np.dtype[Any]) -> Any:
-    import cupy
-
     precision = {"float32": "float", "float64": "double"}[dtype.name]
     preamble = _PREAMBLE.format(precision=precision, threads=THREADS)
     return cupy.RawKernel(preamble + kernel.source, kernel.name)

@@ -11,7 +11,7 @@ from typing import Any
 import cupy
 import numpy as np
 
-from nlpbe_backends.cuda._kernel import Kernel
+from nlpbe_backends.cuda._kernel import Kernel, packed
 from nlpbe_core.backend import Array, ArraySpace, Conduction, HostArray
 
 _ROW = """
@@ -112,7 +112,7 @@ class FusedBanded:
         table, dtype = self._table, self._table.dtype
         result = cupy.empty((*before, self._rows, *after), dtype)
         sizes = math.prod(before), self._rows, self._columns, math.prod(after)
-        field = _packed(field, (*before, self._columns, *after), dtype)
+        field = packed(field, (*before, self._columns, *after), dtype)
         _BANDED.launch(result.size, dtype, table, len(table) - 1, *sizes, field, result)
         return result
 
@@ -138,24 +138,15 @@ class FusedOutflow:
         on_faces: list[Array] = [None] * 8
         on_nodes: list[Array] = [None] * 4
         for k, (couplings, diagonal, field) in enumerate(terms):
-            field = _packed(field, shape, dtype)
-            on_faces[4 * k : 4 * k + 4] = field, *map(_packed, couplings, self._faces, [dtype] * 3)
-            on_nodes[2 * k : 2 * k + 2] = field, _packed(diagonal, shape, dtype)
+            field = packed(field, shape, dtype)
+            on_faces[4 * k : 4 * k + 4] = field, *map(packed, couplings, self._faces, [dtype] * 3)
+            on_nodes[2 * k : 2 * k + 2] = field, packed(diagonal, shape, dtype)
         fluxes, charge = [cupy.empty(each, dtype) for each in self._faces], cupy.empty(shape, dtype)
         corners = math.prod(count + 1 for count in shape)
         _FLUXES.launch(corners, dtype, *shape, *self._to_faces, *on_faces, *fluxes)
-        on_nodes += _packed(start, shape, dtype), charge
+        on_nodes += packed(start, shape, dtype), charge
         _DIVERGENCE.launch(charge.size, dtype, *shape, *self._to_nodes, *fluxes, *on_nodes)
         return charge
-
-
-def _packed(field: Array | None, shape: tuple[int, ...], dtype: Any) -> Array | None:
-    """The field as a kernel reads it. A kernel would not notice a wrong shape."""
-    if field is None:
-        return None
-    if field.shape != shape:
-        raise ValueError(f"The stencil needs a field of the shape {shape}, not {field.shape}.")
-    return cupy.ascontiguousarray(field, dtype)
 
 
 def _band_table(matrix: HostArray) -> HostArray:

@@ -10,6 +10,7 @@ from nlpbe_core.grid import Banded, BlockDifferences
 from nlpbe_core.medium.discrete import Dielectric, SampledCavity
 from nlpbe_core.medium.newton_cg._preconditioner import BlockPreconditioner
 from nlpbe_core.model._spheres import Spheres
+from nlpbe_core.solvers import Network
 from tests.backends.strategies import seeds
 from tests.strategies import clusters
 
@@ -153,6 +154,21 @@ def test_outflow(backend, precision, data, count, has_diagonal, has_start, seed)
         return differences.outflow(given, up(start) if has_start else None)
 
     assert_close(backend, outflow(backend, precision), outflow(PORTABLE, "float64"), precision)
+
+
+@either_precision
+@given(shapes, seeds)
+def test_network(backend, precision, shape, seed):
+    values = np.random.default_rng(seed).normal(size=(7, np.prod(shape)))
+
+    def everything(space, precision):
+        ground, x, rhs, smoother, *links = (strided(space, each, precision) for each in values)
+        network = Network(space, shape, links, ground)
+        return network(x), network.excess(x, rhs), network.swept(x, rhs, smoother)
+
+    expected = everything(PORTABLE, "float64")
+    for pair in zip(everything(backend, precision), expected, strict=True):
+        assert_close(backend, *pair, precision)
 
 
 @given(clusters(), seeds)

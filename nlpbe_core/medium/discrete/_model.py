@@ -1,7 +1,8 @@
 """The model on a grid: cavity, dielectric and ions together."""
 
 import dataclasses
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from nlpbe_core._arrays import Array
 from nlpbe_core.medium.discrete._dielectric import Dielectric
@@ -15,6 +16,14 @@ class IonState(NamedTuple):
     osmotic: Array
     charge: Array
     stiffness: Array
+
+    @classmethod
+    def joined(cls, xp: Any, pieces: Sequence["IonState"]) -> "IonState":
+        """That of a whole field, from those of its slabs."""
+        if len(pieces) == 1:
+            return pieces[0]
+        osmotic, *fields = zip(*pieces, strict=True)
+        return cls(sum(osmotic), *map(xp.concat, fields))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,7 +50,4 @@ class DiscreteModel:
                 in_cells, phi[rows, ...], sampled.access[rows, ...], volumes
             )
             pieces.append(IonState(space.dot(pressure, volumes), charge, stiffness))
-        if len(pieces) == 1:
-            return pieces[0]
-        osmotic, *fields = zip(*pieces, strict=True)
-        return IonState(sum(osmotic), *map(space.xp.concat, fields))
+        return IonState.joined(space.xp, pieces)

@@ -39,18 +39,21 @@ class SharpModel:
 
     def ions(self, u: Array, screened: Array) -> IonState | None:
         """Their state at the potential u + screened. The stiffness is in single precision."""
-        if self.ion_model is None:
+        if (ion_model := self.ion_model) is None:
             return None
         space, xp, sampled = self.space, self.space.xp, self.sampled
-        osmotic, charge, stiffness = 0.0, [], []
-        for part in space.slabs((sampled.size,)):
-            terms = self.ion_model.terms(u[part] + screened[part], sampled.access[part])
-            volumes = sampled.volumes[part]
-            osmotic = osmotic + space.dot(volumes, terms.pressure)
-            charge.append(volumes * terms.density)
+
+        def in_cells(u: Array, screened: Array, access: Array, volumes: Array) -> tuple[Array, ...]:
+            terms = ion_model.terms(u + screened, access)
             # The bound keeps a trial step that will be rejected from overflowing.
-            stiffness.append(xp.astype(xp.clip(volumes * terms.stiffness, 0.0, 1e30), xp.float32))
-        return IonState(osmotic, xp.concat(charge), xp.concat(stiffness))
+            stiffness = xp.astype(xp.clip(volumes * terms.stiffness, 0.0, 1e30), xp.float32)
+            return terms.pressure, volumes * terms.density, stiffness
+
+        fields, pieces = (u, screened, sampled.access, sampled.volumes), []
+        for part in space.slabs((sampled.size,)):
+            pressure, *rest = space.pointwise(in_cells, *(field[part] for field in fields))
+            pieces.append(IonState(space.dot(sampled.volumes[part], pressure), *rest))
+        return IonState.joined(xp, pieces)
 
     def exclusion(self) -> float:
         """The work of pushing the ions from the solute, were it uncharged."""

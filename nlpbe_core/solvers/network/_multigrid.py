@@ -47,9 +47,8 @@ class Coarsening:
                 continue
             picks = [_picks(matrix, each) for matrix, each in zip(sums, widths, strict=True)]
             widths = [matrix @ each for matrix, each in zip(sums, widths, strict=True)]
-            groups = sums, [matrix.T for matrix in sums], picks
-            uploaded = ([space.upload(m, space.xp.float32) for m in group] for group in groups)
-            self.steps.append(_Step(*uploaded))
+            tables = space.upload_all([*sums, *(m.T for m in sums), *picks], space.xp.float32)
+            self.steps.append(_Step(tables[:3], tables[3:6], tables[6:]))
 
     def transfer(self, matrices: Sequence[Array], field: Array) -> Array:
         """A flat field, with one of the `matrices` applied along each axis."""
@@ -96,21 +95,14 @@ class Multigrid:
         network, smoother = self._levels[depth], self._smoothers[depth]
         step, transfer = self._coarsening.steps[depth], self._coarsening.transfer
 
-        def defect(x: Array) -> Array:
-            excess = network(x)
-            excess -= rhs
-            return excess
-
         def smoothed(x: Array, sweeps: int) -> Array:
             for _ in range(sweeps):
-                change = defect(x)
-                change *= smoother
-                x -= change
+                x = network.swept(x, rhs, smoother)
             return x
 
         sweeps = _SWEEPS[bool(depth)]
         x = smoothed(smoother * rhs, sweeps - 1)
-        x -= transfer(step.spreads, self(transfer(step.sums, defect(x)), depth + 1))
+        x -= transfer(step.spreads, self(transfer(step.sums, network.excess(x, rhs)), depth + 1))
         return smoothed(x, sweeps)
 
 
@@ -132,12 +124,12 @@ def _picks(sums: HostArray, widths: HostArray) -> HostArray:
 
 
 def _inverse(network: Network) -> Array:
-    """As a dense matrix, found in double precision."""
-    space, xp = network.space, network.space.xp
-    network, size = network.astype(xp.float64), math.prod(network.shape)
-    unit = xp.eye(size, dtype=xp.float64, device=space.device)
-    matrix = unit * network.diagonal()
-    for stride, link in zip(network.strides, network.links, strict=True):
-        band = xp.eye(size, k=stride, dtype=xp.float64, device=space.device) * link[:, None]
-        matrix -= band + band.mT
-    return xp.astype(xp.linalg.inv(matrix), xp.float32)
+    """As a dense matrix. It is found on the host, in double precision, as it is so small."""
+    space = network.space
+    ground, *links = space.to_host(space.xp.stack([network.ground, *network.links])).astype(float)
+    joins = np.zeros((len(ground), len(ground)))
+    for stride, link in zip(network.strides, links, strict=True):
+        joins += np.eye(len(ground), k=stride) * link[:, None]
+    joins += joins.T
+    matrix = np.diag(ground + joins.sum(axis=1)) - joins
+    return space.upload(np.linalg.inv(matrix), space.xp.float32)

@@ -21,6 +21,7 @@ class Network:
         self.space, self.shape, self.links, self.ground = space, shape, links, ground
         self.strides = shape[1] * shape[2], shape[2], 1
         self._size = shape[0] * shape[1] * shape[2]
+        self._fused = space.network(self.strides, links, ground)
         # Single precision fits twice as many numbers into the cache.
         self._pieces = [
             slice(4 * piece.start, min(4 * piece.stop, self._size))
@@ -38,12 +39,31 @@ class Network:
 
     def diagonal(self) -> Array:
         """All conductance at each node."""
-        total = self.ground + self.links[0] + self.links[1] + self.links[2]
+        total = self.space.pointwise(lambda g, x, y, z: g + x + y + z, self.ground, *self.links)
         for stride, link in zip(self.strides, self.links, strict=True):
             total = add_to_block(total, (slice(stride, None),), link[: self._size - stride])
         return total
 
+    def excess(self, x: Array, rhs: Array) -> Array:
+        """A x - rhs."""
+        if self._fused:
+            return self._fused(x, rhs, None)
+        excess = self(x)
+        excess -= rhs
+        return excess
+
+    def swept(self, x: Array, rhs: Array, smoother: Array) -> Array:
+        """x after a Jacobi sweep, in place where the library allows it. Use the return value."""
+        if self._fused:
+            return self._fused(x, rhs, smoother)
+        change = self.excess(x, rhs)
+        change *= smoother
+        x -= change
+        return x
+
     def __call__(self, x: Array) -> Array:
+        if self._fused:
+            return self._fused(x, None, None)
         # Differences first: in single precision, the weak links would be lost beside the strong.
         result = self.ground * x
         for piece in self._pieces:
