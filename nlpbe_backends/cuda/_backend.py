@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nlpbe_backends._tracing import TRACED, traceable
 from nlpbe_backends.amgcl import exported_cycles
 from nlpbe_backends.cuda._loading import load_cupy, load_gpu4pyscf, needing, try_current_card
-from nlpbe_backends.cuda._pointwise import TRACED, run_fused, traceable
+from nlpbe_backends.cuda._pointwise import run_fused
 from nlpbe_backends.cuda._seats import take_seat
 from nlpbe_core.backend import (
     Array,

@@ -12,7 +12,7 @@ from pyscf import gto
 from benchmarks.common import point_charges
 from nlpbe_backends.cpu import CpuBackend
 from nlpbe_backends.cuda import CudaBackend
-from nlpbe_core import Cavity, Electrolyte, Grid, Medium, solve_point_charges
+from nlpbe_core import Cavity, Electrolyte, Grid, Medium, MolecularSurface, solve_point_charges
 from nlpbe_core.medium.newton_cg import _method
 from nlpbe_core.pbe import NLPBE
 from tests.nocard import counting
@@ -48,16 +48,33 @@ def test_molecule(cuda, model, cold, gradient):
 
 
 def test_protein(cuda):
-    atoms = point_charges(1700)
+    atoms, solutions = point_charges(1700), []
     cavity = Cavity(atoms.coordinates, atoms.radii + 1.4)
     grid = Grid.around(cavity, spacing=1.0, eps=78.3553)
 
     def solve():
         medium = Medium(cavity, Electrolyte.salt(0.15), grid=grid, backend=cuda)
-        solve_point_charges(medium, atoms.coordinates, atoms.charges)
+        solutions.append(solve_point_charges(medium, atoms.coordinates, atoms.charges))
 
     counts = counted("protein", solve)
     assert counts["launches"] <= 2000
+    assert counts["uploads"] <= 200
+    forces = counted("forces", lambda: solutions[0].position_gradient + solutions[0].centre_gradient)
+    assert forces["launches"] <= 2000
+    assert forces["uploads"] <= 200
+
+
+def test_molecular_surface(cuda):
+    atoms = point_charges(1700)
+    surface = MolecularSurface(atoms.coordinates, atoms.radii)
+    grid = Grid.around(surface, spacing=1.0)
+
+    def solve():
+        medium = Medium(surface, Electrolyte.salt(0.15), eps_solute=2, grid=grid, backend=cuda)
+        solve_point_charges(medium, atoms.coordinates, atoms.charges)
+
+    counts = counted("molecular surface", solve)
+    assert counts["launches"] <= 3000
     assert counts["uploads"] <= 200
 
 
