@@ -132,6 +132,19 @@ def prepare_worker(name: str | Backend) -> None:
             _entry_points()[name].load().prepare_worker()
 
 
+def registered_name(backend: Backend) -> str | None:
+    """The name that stands for this backend, on whichever device is current."""
+    kind = type(backend)
+    for name, entry in _entry_points().items():
+        # Others are not loaded. An entry may name the package that exports the class.
+        is_same_class = entry.attr == kind.__qualname__ and f"{kind.__module__}.".startswith(
+            f"{entry.module}."
+        )
+        if is_same_class and backend.on_current_device() is get_backend(name):
+            return name
+    return None
+
+
 def registered_names() -> list[str]:
     """The names of all backends, whether they can run here or not."""
     return sorted(_entry_points())

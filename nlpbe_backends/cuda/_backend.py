@@ -1,5 +1,6 @@
 """The backend itself. The modules that import CuPy or gpu4pyscf are loaded on first use."""
 
+import functools
 import types
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -40,22 +41,14 @@ class CudaBackend(Backend):
     def __init__(self) -> None:
         self._cupy = cupy = load_cupy()
         try_current_card(cupy)
-        import array_api_compat.cupy as standard
-        import cupyx.scipy.special as special
-
         from nlpbe_backends.cuda import _blocks, _filters, _network, _products, _stencils
 
         self._blocks, self._filters, self._network = _blocks, _filters, _network
         self._products, self._stencils = _products, _stencils
+        super().__init__(_namespace(), cupy.cuda.Device())
 
-        def clip(x: Array, /, min: Any = None, max: Any = None) -> Array:
-            # array-api-compat's version indexes by masks, which waits for the device.
-            return cupy.clip(x, min, max)
-
-        functions = {**vars(standard), "clip": clip, "erfc": special.erfc}
-        functions |= {name: traceable(name, functions[name]) for name in TRACED}
-        super().__init__(types.SimpleNamespace(**functions), cupy.cuda.Device())
-        self._by_card = {self.device.id: self}
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), ()
 
     @classmethod
     def prepare_worker(cls) -> None:
@@ -64,11 +57,7 @@ class CudaBackend(Backend):
 
     def on_current_device(self) -> "CudaBackend":
         """One instance for each card."""
-        card = self._cupy.cuda.runtime.getDevice()
-        if card not in self._by_card:
-            other = type(self)()
-            other._by_card, self._by_card[card] = self._by_card, other  # noqa: SLF001
-        return self._by_card[card]
+        return _instance(type(self), self._cupy.cuda.runtime.getDevice())
 
     def upload(self, values: Any, dtype: Any = None) -> Array:
         """Host values as an array on the card, in double precision unless told otherwise."""
@@ -227,3 +216,24 @@ class CudaBackend(Backend):
                 f"These fields are on card {self.device.id}, but card {current} is current. "
                 f"Use them within `with cupy.cuda.Device({self.device.id}):`, or make a new Medium."
             )
+
+
+@functools.cache
+def _instance(kind: type[CudaBackend], _card: int) -> CudaBackend:
+    return kind()
+
+
+@functools.cache
+def _namespace() -> Any:
+    """CuPy's functions by the standard, which also serve a function that is being traced."""
+    import array_api_compat.cupy as standard
+    import cupy
+    import cupyx.scipy.special as special
+
+    def clip(x: Array, /, min: Any = None, max: Any = None) -> Array:
+        # array-api-compat's version indexes by masks, which waits for the device.
+        return cupy.clip(x, min, max)
+
+    functions = {**vars(standard), "clip": clip, "erfc": special.erfc}
+    functions |= {name: traceable(name, functions[name]) for name in TRACED}
+    return types.SimpleNamespace(**functions)

@@ -4,6 +4,7 @@ The keys are a stored format. They stay as they are however the two are divided 
 grid and electrolyte pickle themselves, and all that follows from them is computed anew.
 """
 
+import functools
 import importlib
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from nlpbe_core._arrays import ArraySpace
-from nlpbe_core.backend import ENTRY_POINT_GROUP, get_backend
+from nlpbe_core.backend import Backend, get_backend, registered_name
 from nlpbe_core.errors import BackendError, InputError
 from nlpbe_core.medium._equations import Equations
 from nlpbe_core.medium._space import check_precision
@@ -91,13 +92,14 @@ def _check_format(record: Mapping[str, Any]) -> None:
 
 def _of_space(space: ArraySpace) -> dict[str, Any]:
     """Modules cannot be pickled, and nor can every library's devices. Both go by name."""
-    from importlib.metadata import entry_points
-
-    path = f"{type(space).__module__}:{type(space).__qualname__}"
-    for entry in entry_points(group=ENTRY_POINT_GROUP, value=path):
-        if space is get_backend(entry.name):
-            return {"backend": entry.name}
-    state = dict(vars(space))
+    if isinstance(space, Backend) and (name := registered_name(space)):
+        return {"backend": name}
+    # What a backend has cached, such as compiled kernels, belongs to this machine.
+    state = {
+        key: value
+        for key, value in vars(space).items()
+        if not isinstance(getattr(type(space), key, None), functools.cached_property)
+    }
     xp, device = state.pop("xp"), state.pop("device")
     return {
         "backend": None if type(space) is ArraySpace else type(space),

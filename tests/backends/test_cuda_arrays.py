@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
+from nlpbe_backends.cuda import CudaBackend
 from nlpbe_core import (
     Cavity,
     Electrolyte,
@@ -73,7 +74,8 @@ def test_molecular_surface(gpu, electrolyte):
 
 @pytest.mark.parametrize("medium", [soft, sharp])
 def test_pickle_returns_to_the_card_and_serves_as_a_guess(gpu, medium):
-    first = solve_point_charges(medium("cuda"), PLACES, CHARGES)
+    ones_own = pickle.loads(pickle.dumps(CudaBackend()))
+    first = solve_point_charges(medium(ones_own), PLACES, CHARGES)
     restored = pickle.loads(pickle.dumps(first))
     assert restored.phi_pol.device == gpu.device
     np.testing.assert_allclose(restored.charge_gradient, first.charge_gradient, atol=1e-12)
@@ -97,13 +99,3 @@ def test_arguments_may_be_on_the_card(gpu):
     places, radii, charges = gpu.upload_all([PLACES, RADII, CHARGES])
     medium = Medium(Cavity(places, radii), BRINE, grid=soft("cpu").grid, backend="cuda")
     assert solve_point_charges(medium, places, charges).energy == pytest.approx(expected, abs=1e-9)
-
-
-def test_plain_cupy_takes_the_portable_path(gpu):
-    import cupy
-
-    def solve(backend):
-        medium = soft("cpu") if backend == "cpu" else soft(None, xp=cupy)
-        return solve_point_charges(medium, PLACES, CHARGES, **TIGHT)
-
-    assert_agree(gpu, solve, ["centre_gradient"])

@@ -9,6 +9,7 @@ import pytest
 
 from nlpbe_backends.cpu import CpuBackend
 from nlpbe_core import Cavity, Electrolyte, InputError, Medium, solve_point_charges
+from nlpbe_core.medium import _records
 from nlpbe_core.pbe import NLPBE
 from tests.molecules import molecule
 
@@ -58,6 +59,13 @@ def test_a_backend_comes_back_whether_registered_or_not(backend):
     medium = Medium(CAVITY, backend=backend)
     space, twin = medium.inner.space, pickled(medium).inner.space
     assert (type(twin), twin.xp, twin.device) == (type(space), space.xp, space.device)
+
+
+def test_a_backend_leaves_its_compiled_kernels_behind():
+    backend = CpuBackend()
+    backend._fused = np  # a module, as with the extra `fast`
+    record = _records._of_space(backend)
+    assert type(_records._to_space(pickled(record))) is CpuBackend
 
 
 @pytest.mark.parametrize("model", ["paper", "calibrated"])

@@ -2,6 +2,7 @@
 
 import concurrent.futures as futures
 import multiprocessing
+import pickle
 import tempfile
 import threading
 from pathlib import Path
@@ -57,6 +58,14 @@ def test_medium_stays_on_its_card():
     made_on_first = medium()
     with cupy.cuda.Device(1), pytest.raises(BackendError, match=r"cupy\.cuda\.Device\(0\)"):
         solve_point_charges(made_on_first, *ION)
+
+
+def test_pickle_arrives_on_the_current_card():
+    with cupy.cuda.Device(1):
+        solution = solve_point_charges(medium(), *ION)
+        stored = pickle.dumps(solution)
+    restored = pickle.loads(stored)
+    assert (restored.phi_pol.device.id, restored.energy) == (0, solution.energy)
 
 
 def test_threads_of_a_scan_take_the_cards_in_turn(monkeypatch):

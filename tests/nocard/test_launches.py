@@ -59,7 +59,9 @@ def test_protein(cuda):
     counts = counted("protein", solve)
     assert counts["launches"] <= 2000
     assert counts["uploads"] <= 200
-    forces = counted("forces", lambda: solutions[0].position_gradient + solutions[0].centre_gradient)
+    forces = counted(
+        "forces", lambda: solutions[0].position_gradient + solutions[0].centre_gradient
+    )
     assert forces["launches"] <= 2000
     assert forces["uploads"] <= 200
 
