@@ -4,7 +4,7 @@ import argparse
 import os
 from pathlib import Path
 
-from benchmarks import apbs, calibrated, cold, limits, scf, sizes, startup
+from benchmarks import apbs, calibrated, cold, limits, proteins, scf, sizes, startup
 from benchmarks.common import Inputs, MissingInputError
 from validation.report import Report
 
@@ -17,6 +17,7 @@ SECTIONS = {
     "atoms": sizes.larger_molecules,
     "steps": sizes.geometry_steps,
     "apbs": apbs.against_apbs,
+    "proteins": proteins.against_apbs,
     "startup": startup.imports,
     "tda": calibrated.excited_states,
     "hessian": calibrated.hessian,
@@ -40,7 +41,11 @@ def main() -> None:
         help="a folder with vitamin_c.molden, and vitamin_c, tamoxifen, taxol and valinomycin.xyz",
     )
     parser.add_argument(
-        "--pqr", type=Path, action="append", default=[], help="a solute of your own for apbs"
+        "--pqr",
+        type=Path,
+        action="append",
+        default=[],
+        help="your own solute, for apbs and proteins",
     )
     parser.add_argument("--backend", default="cpu")
     parser.add_argument("--write", action="store_true", help="update docs/performance.md")

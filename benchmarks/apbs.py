@@ -1,4 +1,4 @@
-"""Point charges, against APBS's non-linear multigrid solver.
+"""Point charges in a soft cavity, against APBS's non-linear multigrid solver.
 
 Each program is run on ever finer grids, to find the coarsest from which on its energy stays within
 0.5 % of its own on the finest. APBS gets the faster of two kinds of surface. The two are then timed
@@ -6,24 +6,21 @@ on those grids in turns, since a machine's speed drifts. Both run with their def
 again with loose ones, which that accuracy allows.
 """
 
+import dataclasses
 import functools
 import math
-import re
-import shutil
 import statistics
 import subprocess
-import tempfile
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.apbs_program import solvation_energy
 from benchmarks.common import (
     SALT,
     Inputs,
-    MissingInputError,
     forget_tables,
     kcal,
     point_charges,
@@ -125,31 +122,22 @@ def _ours(atoms: PointCharges, backend: str, tolerance: float | None) -> Callabl
 
 
 def _theirs(atoms: PointCharges, surface: str, tolerance: float | None) -> Callable[[int], Run]:
-    program = shutil.which("apbs")
-    if program is None:
-        raise MissingInputError("apbs is not on the PATH; Debian and conda-forge both package it")
     box = np.ptp(atoms.coordinates, axis=0) + 2 * (atoms.radii.max() + _PROBE + _WALL_GAP)
-    table = np.column_stack([atoms.coordinates, atoms.charges, atoms.radii + _PROBE])
-    pqr = "".join(f"ATOM {k} X RES 1 {' '.join(map(str, row))}\n" for k, row in enumerate(table, 1))
+    spheres = dataclasses.replace(atoms, radii=atoms.radii + _PROBE)
     ions = "\n".join(f"ion charge {z} conc {SALT} radius {_STERN}" for z in (1, -1))
 
     def solve(points: int) -> Run:
         common = {"n": points, "box": box, "surface": surface}
         common["stop"] = f"etol {tolerance}" if tolerance else ""
+        wet = _ELEC.format(name="wet", equation="npbe", eps=78.3553, ions=ions, **common)
         # The run in vacuum takes off the charges' self-energy on the grid.
-        script = (
-            "read mol pqr a.pqr end\n"
-            + _ELEC.format(name="wet", equation="npbe", eps=78.3553, ions=ions, **common)
-            + _ELEC.format(name="dry", equation="lpbe", eps=1, ions="", **common)
-            + "print elecEnergy wet - dry end\nquit\n"
-        )
-        with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "a.pqr").write_text(pqr)
-            Path(folder, "a.in").write_text(script)
-            command = [program, "a.in"]
-            options = {"cwd": folder, "capture_output": True, "text": True, "check": True}
-            seconds, done = timed(lambda: subprocess.run(command, **options))
-        joules = float(re.search(r"Global net ELEC energy = (\S+)", done.stdout)[1])
-        return Run(math.prod(box) ** (1 / 3) / (points - 1), seconds, joules / 4.184)
+        dry = _ELEC.format(name="dry", equation="lpbe", eps=1, ions="", **common)
+        spacing = math.prod(box) ** (1 / 3) / (points - 1)
+        return Run(spacing, *solvation_energy(spheres, wet + dry, _launch))
 
     return solve
+
+
+def _launch(command: list[str], folder: str) -> tuple[float, str]:
+    options = {"cwd": folder, "capture_output": True, "text": True, "check": True}
+    return timed(lambda: subprocess.run(command, **options).stdout)

@@ -10,12 +10,19 @@ from nlpbe_core.errors import InputError
 from nlpbe_core.grid import Grid, near_wall_warning
 from nlpbe_core.io import PointCharges
 from nlpbe_core.jobs._outcome import Outcome, Progress
-from nlpbe_core.medium import Medium, Solution
+from nlpbe_core.medium import SOLVERS, Medium, Solution
 from nlpbe_core.model import Cavity, MolecularSurface
-from nlpbe_core.solutes import grid_for_charges, solve_point_charges, spacing_doubt
+from nlpbe_core.solutes import (
+    grid_for_charges,
+    keeps_usual_grid,
+    solve_point_charges,
+    spacing_doubt,
+)
 
 # In seconds. A quicker solve shows no steps.
 _LONG = 1.0
+# In hartree. On a grid that aims at 0.5 %, the usual tolerance would double the time for nothing.
+_LARGE_SOLUTE_TOLERANCE = 1e-7
 
 
 class _Solve(NamedTuple):
@@ -47,7 +54,7 @@ class ChargesJob:
             atoms.coordinates,
             atoms.charges,
             guess=self._last.solution if self._last else None,
-            solver_tol=settings.solver_tol,
+            solver_tol=settings.solver_tol or _default_tolerance(medium, settings),
             solver_max_steps=settings.solver_max_steps,
             progress=show_step,
         )
@@ -94,6 +101,18 @@ def grid_of(cavity: Cavity | MolecularSurface, atoms: PointCharges, settings: Se
     names = "spacing", "margin", "length", "ngrids", "boundary", "eps"
     layout = {name: getattr(settings, name) for name in names}
     return grid_for_charges(cavity, atoms.coordinates, atoms.charges, **layout)
+
+
+def has_wide_grid(cavity: Cavity | MolecularSurface, settings: Settings) -> bool:
+    """Whether a soft cavity's grid follows the solute's size, and so is not that of molecules."""
+    is_given = any([settings.spacing, settings.length, settings.ngrids])
+    is_automatic = not is_given and settings.boundary != "dirichlet"
+    return is_automatic and isinstance(cavity, Cavity) and not keeps_usual_grid(cavity)
+
+
+def _default_tolerance(medium: Medium, settings: Settings) -> float | None:
+    is_loose = settings.solver == SOLVERS[0] and has_wide_grid(medium.cavity, settings)
+    return _LARGE_SOLUTE_TOLERANCE if is_loose else None
 
 
 def _radii(atoms: PointCharges, overrides: Mapping[str | int, float] | None) -> HostArray:

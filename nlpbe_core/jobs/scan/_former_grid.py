@@ -12,10 +12,9 @@ from nlpbe_core._settings import Settings
 from nlpbe_core.errors import InputError
 from nlpbe_core.grid import resolving_spacing
 from nlpbe_core.io import PointCharges
-from nlpbe_core.jobs._charges import cavity_of
+from nlpbe_core.jobs._charges import cavity_of, has_wide_grid
 from nlpbe_core.jobs.scan._solutes import Solute
 from nlpbe_core.model import Cavity
-from nlpbe_core.solutes import keeps_usual_grid
 from nlpbe_core.units import BOHR
 
 _MARK = {"grid": "for charges"}
@@ -44,12 +43,10 @@ def on_its_grid(solute: Solute, options: dict[str, Any]) -> dict[str, Any]:
 def _former_spacing(atoms: PointCharges, options: Mapping[str, Any]) -> float | None:
     """None where the two grids are the same."""
     settings = Settings.from_options(options)
-    if settings.spacing or settings.length or settings.ngrids or settings.boundary == "dirichlet":
-        return None
     try:
         cavity = cavity_of(atoms, settings)
     except InputError:  # the row will say so
         return None
-    if not isinstance(cavity, Cavity) or keeps_usual_grid(cavity):
+    if not isinstance(cavity, Cavity) or not has_wide_grid(cavity, settings):
         return None
     return resolving_spacing(cavity) * BOHR

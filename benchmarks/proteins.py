@@ -1,0 +1,152 @@
+"""Proteins in the molecular surface, against APBS at equal error.
+
+Both run as whole processes on one thread, and the clock is their CPU time. Each program's limit is
+extrapolated from two grids, with the square of the spacing. APBS's error is counted from the nearer
+of the two limits, and ours from our own.
+"""
+
+import json
+import math
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.apbs_program import solvation_energy
+from benchmarks.common import Inputs, MissingInputError, kcal
+from nlpbe_core.io import PointCharges, read_pqr
+from validation.report import Report
+
+_PROTEINS = ("1d7h-min", "1d7h-dmso-complex", "bx6_7_apo_apbs", "actin-dimer")
+_SALT = 0.15
+_MODEL = f"--cavity molecular --eps-solute 2 --cb {_SALT} --cation-rad 0 --anion-rad 0".split()
+_OUR_SPACINGS = (0.6, 0.7, 0.8, 0.9, 1.0)
+# The usual one, and a fine one as far as 4 GB allow.
+_THEIR_SPACINGS, _MOST_POINTS = (0.5, 0.33), 1.5e7
+_WALL_GAP = 6.0
+# APBS's quickest sound recipe: a small, wide grid gives the walls of the one that counts.
+_ELEC = """elec name {name}
+  mg-manual dime {dime} nlev 4 glen {box} gcent mol 1 mol 1 bcfl {walls}
+  {equation} pdie 2 chgm spl0 srfm smol srad 1.4 swin 0.3 sdens 10 temp 298.15
+  calcenergy total calcforce no
+end
+"""
+_IONS = " ".join(f"ion charge {z} conc {_SALT} radius 2" for z in (1, -1))
+_EQUATIONS = {"wet": f"npbe sdie 78.3553 {_IONS}", "dry": "lpbe sdie 2"}
+
+
+class Cost(NamedTuple):
+    """Of a process: its CPU time and its peak memory."""
+
+    seconds: float
+    gigabytes: float
+
+
+class Run(NamedTuple):
+    """The spacing is in Å, and the energy in kcal/mol."""
+
+    spacing: float
+    cost: Cost
+    energy: float
+
+    def error(self, limit: float) -> float:
+        """Relative to the converged energy."""
+        return abs(self.energy / limit - 1)
+
+    def cell(self, error: float) -> str:
+        """For a table."""
+        return f"{self.spacing:.2f} Å, {error:.1%}, {self.cost.seconds:.1f} s"
+
+
+def against_apbs(report: Report, inputs: Inputs) -> None:
+    """The given PQR files, or else four of APBS's examples."""
+    races, automatics = [], []
+    for path in inputs.pqr or _examples():
+        atoms, automatic = read_pqr(path), _ours(path, inputs, *_MODEL)
+        ours = [automatic, *(_ours(path, inputs, *_MODEL, f"--spacing={h}") for h in _OUR_SPACINGS)]
+        theirs = [_theirs(atoms, spacing) for spacing in _their_spacings(atoms)]
+        print(path.stem, *ours, *theirs, sep="\n  ")
+        limit, their_limit = _limit(ours[:2]), _limit(theirs)
+        for label, run in zip(("usual", "fine"), theirs, strict=True):
+            allowed = min(run.error(limit), run.error(their_limit))
+            match = _coarsest_within(ours, limit, allowed)
+            ratio = run.cost.seconds / match.cost.seconds
+            report.require(f"{path.stem}, {label}: {ratio:.1f} times faster than APBS", ratio >= 3)
+            cells = run.cell(allowed), match.cell(match.error(limit))
+            races.append([path.stem, label, *cells, f"{ratio:.1f}"])
+        plain = _ours(path, inputs).cost
+        report.require(f"{path.stem} takes {plain.gigabytes:.1f} GB", plain.gigabytes < 4)
+        report.close(path.stem, automatic.energy, their_limit, 0.02 * abs(their_limit))
+        automatics.append(
+            [
+                path.stem,
+                len(atoms.charges),
+                f"{their_limit:.1f}",
+                f"{automatic.energy:.1f}",
+                f"{automatic.cell(automatic.error(limit))}, {automatic.cost.gigabytes:.1f} GB",
+                f"{plain.seconds:.1f} s, {plain.gigabytes:.1f} GB",
+            ]
+        )
+    header = ["file", "APBS's grid", "APBS: spacing, error, time", "nlpbe", "times faster"]
+    report.rows("proteins", header, races, named_by=2)
+    header = ["file", "atoms", "APBS's limit", "nlpbe", "its automatic grid", "with no flags"]
+    report.rows("automatic", header, automatics, named_by=1)
+
+
+def _examples() -> list[Path]:
+    if not (folder := os.environ.get("NLPBE_PQR_DIR")):
+        raise MissingInputError("neither --pqr nor NLPBE_PQR_DIR names any proteins")
+    return [Path(folder, f"{name}.pqr") for name in _PROTEINS]
+
+
+def _limit(runs: list[Run]) -> float:
+    return np.polyfit([run.spacing**2 for run in runs], [run.energy for run in runs], 1)[1]
+
+
+def _coarsest_within(runs: list[Run], limit: float, allowed: float) -> Run:
+    """Of ever coarser runs, the last before one errs by more. Luck on a wider grid cannot count."""
+    failed = (k for k, run in enumerate(runs) if run.error(limit) > allowed)
+    return runs[max(next(failed, len(runs)) - 1, 0)]
+
+
+def _ours(path: Path, inputs: Inputs, *flags: str) -> Run:
+    command = [sys.executable, "-m", "nlpbe_core", "run", str(path), "--json", "--quiet"]
+    cost, output = _launch([*command, "--backend", inputs.backend, *flags], ".")
+    record = json.loads(output)
+    return Run(record["grid"]["spacing"], cost, kcal(record["e_polar"]))
+
+
+def _box(atoms: PointCharges) -> np.ndarray:
+    return np.ptp(atoms.coordinates, axis=0) + 2 * _WALL_GAP
+
+
+def _their_spacings(atoms: PointCharges) -> list[float]:
+    """Both wider, by one factor, if the fine one would not fit."""
+    finest = np.cbrt(math.prod(_box(atoms)) / _MOST_POINTS)
+    return [max(finest / _THEIR_SPACINGS[-1], 1.0) * spacing for spacing in _THEIR_SPACINGS]
+
+
+def _theirs(atoms: PointCharges, spacing: float) -> Run:
+    box, blocks = _box(atoms), ""
+    # Other numbers leave it too few multigrid levels.
+    cells = 32 * np.maximum(np.round(box / spacing / 32), 1).astype(int)
+    for name, equation in _EQUATIONS.items():
+        levels = (f"{name}wide", [65] * 3, 2 * box, "sdh"), (name, cells + 1, box, "focus")
+        for label, dime, edges, walls in levels:
+            words = {"dime": " ".join(map(str, dime)), "box": " ".join(map(str, edges))}
+            blocks += _ELEC.format(name=label, walls=walls, equation=equation, **words)
+    return Run(np.cbrt(math.prod(box / cells)), *solvation_energy(atoms, blocks, _launch))
+
+
+def _launch(command: list[str], folder: str) -> tuple[Cost, str]:
+    one_thread = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
+    with subprocess.Popen(command, cwd=folder, env=one_thread, **pipes) as process:
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command, output)
+    return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9), output
