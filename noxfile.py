@@ -105,3 +105,11 @@ def torch(session: nox.Session) -> None:
     install(session, "test", amg=True)
     session.install("torch==2.13.0", "./tests/backends/nlpbe_torch")
     session.run("pytest", "tests/backends", "-k", "torch", env={"NLPBE_REQUIRE": "amg torch"})
+
+
+@nox.session
+def bridges(session: nox.Session) -> None:
+    """Test solvation_energy in PyTorch and JAX, which are too large for every commit."""
+    install(session, "test", extras="jax,torch")
+    tests = "tests/hosts/test_jax.py", "tests/hosts/test_torch.py"
+    session.run("pytest", *tests, "-m", "", env=ONE_THREAD | {"NLPBE_REQUIRE": "jax torch"})

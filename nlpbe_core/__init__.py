@@ -4,6 +4,7 @@ This module is the array-level interface and needs no PySCF; `nlpbe_core.pbe` is
 """
 
 from nlpbe_core import _former_paths
+from nlpbe_core._molecule import calibrated_medium
 from nlpbe_core.errors import (
     BackendError,
     ConvergenceError,
@@ -15,7 +16,7 @@ from nlpbe_core.errors import (
 from nlpbe_core.grid import Grid
 from nlpbe_core.medium import Medium, Solution
 from nlpbe_core.model import Cavity, Electrolyte, MolecularSurface
-from nlpbe_core.solutes import grid_for_charges, solve_point_charges
+from nlpbe_core.solutes import Coupling, grid_for_charges, solve_density, solve_point_charges
 
 __version__ = "0.1.0"
 
@@ -23,6 +24,7 @@ __all__ = [
     "BackendError",
     "Cavity",
     "ConvergenceError",
+    "Coupling",
     "Electrolyte",
     "Grid",
     "InputError",
@@ -32,7 +34,9 @@ __all__ = [
     "NLPBEWarning",
     "Solution",
     "UnsupportedError",
+    "calibrated_medium",
     "grid_for_charges",
+    "solve_density",
     "solve_point_charges",
 ]
 

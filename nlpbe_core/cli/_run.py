@@ -13,6 +13,7 @@ from nlpbe_core.cli._report import add_report_flags, json_record, progress_of, t
 from nlpbe_core.cli._solute_flags import add_solute_flags, given_cores
 from nlpbe_core.errors import InputError
 from nlpbe_core.io import (
+    CubeSolute,
     Geometry,
     PointCharges,
     Wavefunction,
@@ -34,6 +35,7 @@ _SCF_FLAGS = ("spin", "basis", "ecp", "xc", "density_fit", "max_cycle", "optimiz
 _MEANINGLESS = {
     Geometry: ("a geometry, whose cores come with --basis", ("cores",)),
     Wavefunction: ("a finished density, on which no SCF is run", _SCF_FLAGS),
+    CubeSolute: ("a density on a grid", (*_SCF_FLAGS, "fock", "auxbasis", "potential")),
     PointCharges: ("point charges", (*_SCF_FLAGS, "cores", "fock", "auxbasis", "potential")),
 }
 
@@ -52,8 +54,8 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "file",
         nargs="?",
-        help="a structure (XYZ, SDF, MOL2, PDB), a density (Molden, fchk, PySCF checkpoint) "
-        "or point charges (PQR)",
+        help="a structure (XYZ, SDF, MOL2, PDB), a density (Molden, fchk, cube, PySCF "
+        "checkpoint) or point charges (PQR)",
     )
     parser.add_argument(
         "--smiles", help="a molecule in place of the file; needs the extra structures"

@@ -23,6 +23,7 @@ from nlpbe_core.io._text import (
     read_text as read_text,
 )
 from nlpbe_core.io._wavefunction import Wavefunction
+from nlpbe_core.io.cube import Cube, CubeSolute, read_cube
 from nlpbe_core.io.fchk import read_fchk
 from nlpbe_core.io.molden import read_molden
 from nlpbe_core.io.structures import (
@@ -36,10 +37,13 @@ from nlpbe_core.io.xyz import read_xyz
 
 # The public names. Those imported with `as` are only for nlpbe's other packages.
 __all__ = [
+    "Cube",
+    "CubeSolute",
     "Geometry",
     "PointCharges",
     "Wavefunction",
     "read_checkpoint",
+    "read_cube",
     "read_fchk",
     "read_mol2",
     "read_molden",

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 from nlpbe_core.errors import InputError
 from nlpbe_core.io import (
     FORMATS,
+    CubeSolute,
     FilePath,
     Frame,
     Geometry,
@@ -17,9 +18,10 @@ from nlpbe_core.io import (
 )
 from nlpbe_core.jobs._charges import ChargesJob
 from nlpbe_core.jobs._chemistry import Chemistry
+from nlpbe_core.jobs._cube import CubeJob
 from nlpbe_core.jobs._outcome import Job
 
-Source: TypeAlias = Geometry | Wavefunction | PointCharges
+Source: TypeAlias = Geometry | Wavefunction | CubeSolute | PointCharges
 
 # The charges in a PQR file are rounded.
 _CHARGE_ROUNDING = 0.05
@@ -48,6 +50,7 @@ def _with_charge(path: FilePath, source: Source, charge: int | None) -> Source:
     """One that fixes its own charge must have the `charge` given."""
     if charge is None or isinstance(source, Geometry):
         return source
+    assert not isinstance(source, CubeSolute)  # its reader takes the charge
     found = source.charges.sum() if isinstance(source, PointCharges) else source.mol.charge
     if abs(found - charge) > _CHARGE_ROUNDING:
         raise InputError(
@@ -66,6 +69,8 @@ def job_for(source: Source, chemistry: Chemistry, *, optimize: bool = False) -> 
         from nlpbe_core.jobs._single_shot import SingleShotJob
 
         return SingleShotJob(source, chemistry.max_memory)
+    if isinstance(source, CubeSolute):
+        return CubeJob(source, chemistry.max_memory)
     from nlpbe_core.jobs._scf import ScfJob
 
     return ScfJob(source, chemistry, optimize)

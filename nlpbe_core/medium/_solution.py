@@ -170,8 +170,16 @@ class Solution:
 
     @property
     def density_gradient(self) -> Array:
-        """dG/d(the density) on the host's grid: the reaction potential there, on the device."""
+        """The functional derivative dG/drho on the host's grid, for its Kohn-Sham potential.
+
+        Inside the grid's core it is `host_potential`. Like that, it lives on the device.
+        """
         return self._by_source("density_gradient", "solve_density")
+
+    @property
+    def host_potential(self) -> Array:
+        """The reaction potential, `phi_pol`, on the grid on which the host gave its density."""
+        return self._by_source("host_potential", "solve_density")
 
     def _reaction_at(self, points: Any) -> HostArray:
         points = _checks.positions("points", points) / BOHR

@@ -5,6 +5,13 @@ The names here are for nlpbe's other packages; docs/api.md lists the public ones
 
 from nlpbe_core.solutes._charge_grid import grid_for_charges, keeps_usual_grid, spacing_doubt
 from nlpbe_core.solutes._cores import point_charge_potential, with_true_cores
+from nlpbe_core.solutes._coupling import Coupling
+from nlpbe_core.solutes._density import (
+    checked_density,
+    density_doubts,
+    solve_checked_density,
+    solve_density,
+)
 from nlpbe_core.solutes._kinds import POTENTIALS, PotentialMap, SolutePotential
 from nlpbe_core.solutes._point_charges import solve_point_charges
 from nlpbe_core.solutes._radial import ladder_for, vacuum_radius
@@ -12,14 +19,19 @@ from nlpbe_core.solutes._shells import Shell, ShellPotential
 
 __all__ = [
     "POTENTIALS",
+    "Coupling",
     "PotentialMap",
     "Shell",
     "ShellPotential",
     "SolutePotential",
+    "checked_density",
+    "density_doubts",
     "grid_for_charges",
     "keeps_usual_grid",
     "ladder_for",
     "point_charge_potential",
+    "solve_checked_density",
+    "solve_density",
     "solve_point_charges",
     "spacing_doubt",
     "vacuum_radius",

@@ -1,0 +1,9 @@
+"""Gaussian cube files, and the solute that one of an electron density describes.
+
+The names here are for nlpbe's other packages; docs/api.md lists the public ones.
+"""
+
+from nlpbe_core.io.cube._read import read_cube
+from nlpbe_core.io.cube._solute import Cube, CubeSolute
+
+__all__ = ["Cube", "CubeSolute", "read_cube"]
