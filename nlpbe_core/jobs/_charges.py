@@ -21,8 +21,8 @@ from nlpbe_core.solutes import (
 
 # In seconds. A quicker solve shows no steps.
 _LONG = 1.0
-# In hartree. On a grid that aims at 0.5 %, the usual tolerance would double the time for nothing.
-_LARGE_SOLUTE_TOLERANCE = 1e-7
+# In hartree. On a grid that aims at 0.5 %, the usual tolerance would add half the time for nothing.
+_LARGE_SOLUTE_TOLERANCE = 1e-9
 
 
 class _Solve(NamedTuple):
