@@ -2,7 +2,7 @@
 
 import copy
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from pyscf import gto
 
 from nlpbe_core._arrays import Array, HostArray
 from nlpbe_core.fit._density_fit import DensityFit
+from nlpbe_core.fit._learned import LearnedMap
 from nlpbe_core.fit._solute import Solute
 from nlpbe_core.grid import Grid
 from nlpbe_core.medium import Medium
@@ -69,6 +70,18 @@ class FittedPotential:
     def fock(self, grid_charges: Iterable[Array]) -> HostArray:
         """For each set of charges on the grid, the matrix of an electron's energy in its field."""
         return self._fit.transpose(np.array([self._shells.transpose(q) for q in grid_charges]))
+
+    def learned_response(
+        self, respond: Callable[[Iterable[Array]], Iterable[Array]]
+    ) -> Callable[[HostArray], HostArray]:
+        """`fock(respond(of_changes(...)))` for an eigensolver, with solves only until it is known."""
+
+        def of_coefficients(stack: HostArray) -> HostArray:
+            charges = respond(self._shells.evaluate(each, nuclei=False) for each in stack)
+            return np.array([self._shells.transpose(each) for each in charges])
+
+        learned = LearnedMap(of_coefficients)
+        return lambda densities: self._fit.transpose(learned(self._fit.coefficients(densities)))
 
     def fock_slopes(self, grid_charges: Array) -> HostArray:
         """The (3, nao, nao) derivative of one such matrix by the centre of the first orbital."""

@@ -6,6 +6,7 @@ import functools
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.pbe._forces import solvent_gradient
 from nlpbe_core.pbe._state import SolventState
+from nlpbe_core.pbe._threads import one_blas_thread
 
 # A one-sided difference takes half the solves of a central one. Its step, in bohr, must then be
 # short, and the residuals, whose root is the error of a force, small beside the step's square.
@@ -52,7 +53,8 @@ class Displacements:
         state.mol = state.mol.copy()
         state.mol.symmetry, state.mol.verbose = False, 0
         state.mol.set_geom_(positions, unit="Bohr")
-        gradient, fock = _first_derivatives(state, self._density + _STEP * change)
+        with one_blas_thread():
+            gradient, fock = _first_derivatives(state, self._density + _STEP * change)
         return (gradient - self._gradient) / _STEP, (fock - self._fock) / _STEP
 
 

@@ -1,5 +1,6 @@
 """The solvent's linear response: the Fock term's first-order change with the density matrix."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
@@ -29,7 +30,7 @@ class Coarseness(NamedTuple):
 # These give the energy of a response to 1 part in 100, and to 1 in 1,000, up to that permittivity.
 ROUGH, FAIR = Coarseness(2.8, 2e-3), Coarseness(1.7, 2e-4)
 _WEAK_EPS = 3.0
-_RELAXATION_FACTOR = 1.65
+_RELAXATION_FACTOR, _RELAXATION_RESIDUAL = 1.65, 1e-6
 
 
 def fock_response(state: SolventState, dms: Any, in_equilibrium: bool) -> Any:
@@ -43,19 +44,39 @@ def fock_response(state: SolventState, dms: Any, in_equilibrium: bool) -> Any:
 
 
 def coarse_response(state: SolventState, coarseness: Coarseness) -> Response:
-    """A quick response of the solvent's electrons."""
+    """A quick response of the solvent's electrons, for the trial vectors of one eigensolver."""
     setup = state.setup()
     medium = setup.medium
     grid = coarsened(medium.grid, coarseness.factor * resolving_spacing(medium.cavity))
     with one_blas_thread():
         potential = FittedPotential(setup.solute, setup.fit, medium, grid)
         weak = WeakResponse(medium.inner.space, grid, medium.cavity, medium.eps, coarseness.error)
+    learned = potential.learned_response(functools.partial(map, weak))
 
     def respond(stack: HostArray) -> HostArray:
         with one_blas_thread():
-            return potential.fock(map(weak, potential.of_changes(stack)))
+            return learned(stack)
 
     return lambda dms: _for_any_shape(respond, dms, setup.solute.mol.nao_nr())
+
+
+def excitation_responses(
+    state: SolventState, in_equilibrium: bool
+) -> tuple[Response, Response] | None:
+    """One to find excited states with, and a better one for their energies.
+
+    None if the user has chosen the tolerance or the potential.
+    """
+    setup = state.setup()
+    if not in_equilibrium and allows_coarse_response(state):
+        return coarse_response(state, ROUGH), coarse_response(state, FAIR)
+    if setup.settings.solver_tol is not None or not isinstance(setup.potential, FittedPotential):
+        return None
+    learned = setup.potential.learned_response(_derivatives(state, in_equilibrium).respond)
+    return (
+        lambda dms: _for_any_shape(learned, dms, setup.solute.mol.nao_nr()),
+        lambda dms: fock_response(state, dms, in_equilibrium),
+    )
 
 
 def relaxation_response(state: SolventState) -> Response:
@@ -77,7 +98,8 @@ def relaxation_response(state: SolventState) -> Response:
 
     def respond(stack: HostArray) -> HostArray:
         with one_blas_thread():
-            return potential.fock(derivatives.respond(potential.of_changes(stack)))
+            changes = potential.of_changes(stack)
+            return potential.fock(derivatives.respond(changes, _RELAXATION_RESIDUAL))
 
     return respond
 

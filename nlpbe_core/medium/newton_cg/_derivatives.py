@@ -55,8 +55,11 @@ class Derivatives:
             gradient += self._cavitation.gradient()
         return self._model.sampled.space.to_host(gradient)
 
-    def respond(self, changes: Iterable[Array]) -> Iterator[Array]:
-        """The first-order change of dG/dphi_sol for each change of phi_sol."""
-        linear = self._method.linearised(self._solved.phi if self._solved else None)
+    def respond(self, changes: Iterable[Array], share: float | None = None) -> Iterator[Array]:
+        """The first-order change of dG/dphi_sol for each change of phi_sol.
+
+        With a `share`, the solves are loose: they end at that share of the change's self-energy.
+        """
+        linear = self._method.linearised(self._solved.phi if self._solved else None, share)
         for change in changes:
             yield linear(change)

@@ -195,8 +195,11 @@ class NewtonCG:
         sampled, dielectric = self._model.sampled, self._model.dielectric
         return (sampled.vacuum(solved.phi) - dielectric.gauss(solved.phi)) / sampled.volumes
 
-    def linearised(self, phi: Array | None) -> Operator:
-        """From a small change of phi_sol to that of dG/dphi_sol, about the solution `phi`."""
+    def linearised(self, phi: Array | None, share: float | None = None) -> Operator:
+        """From a small change of phi_sol to that of dG/dphi_sol, about the solution `phi`.
+
+        Each solve ends when its residual is that `share` of the change's self-energy.
+        """
         space, sampled = self._operators.space, self._model.sampled
         ions = None if phi is None else self._model.ions(phi)
 
@@ -213,7 +216,7 @@ class NewtonCG:
             equation = PoissonBoltzmann(operators, source, change)
             first = self._first_trial(equation, change, None)
             # Relative, so that the map is linear however small the change is.
-            tolerance = _RESPONSE_TOLERANCE * abs(equation.self_energy)
+            tolerance = (share or _RESPONSE_TOLERANCE) * abs(equation.self_energy)
             outcome = newton(equation, first, tolerance=tolerance, max_steps=_MAX_RESPONSE_STEPS)
             return sampled.potential_derivative(outcome.iterate.x, change, source)
 

@@ -95,6 +95,8 @@ class Atoms:
 
     def gradient(self, by_radii: HostArray, by_tensions: HostArray, brine: Brine) -> HostArray:
         """The (atoms, 3) part of dG/dR, per Å, that the bonding makes of dG/dd and dG/dsigma."""
+        if self._bonding_at(self._positions).is_settled:
+            return np.zeros_like(self._positions)
         import autograd.numpy as anp
         from autograd import grad
 

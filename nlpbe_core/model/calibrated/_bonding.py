@@ -59,12 +59,18 @@ class Bonding:
         squares = anp.sum((positions[neighbours] - positions[:, None]) ** 2, axis=2)
         stretch = anp.sqrt(squares + is_filler) - radii[neighbours] - radii[:, None]
         t = anp.clip((stretch - _WHOLE) / (_BROKEN - _WHOLE), 0.0, 1.0)
+        self._fading = ~is_filler * t * (1.0 - t)
         bonds = ~is_filler * (1.0 - t**3 * (10.0 - 15.0 * t + 6.0 * t**2))
         # A proton on its way shares one bond between two atoms, and does not make ions of both.
         hydrogen, total = self.element("H"), anp.sum(bonds, axis=1)
         rivals = hydrogen[:, None] * (total[:, None] - bonds)
         rivals = rivals + hydrogen[neighbours] * (total[neighbours] - bonds)
         self.bonds = bonds / (1.0 + rivals)
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether every bond is whole or absent, so that nothing here has a slope."""
+        return not self._fading.any()
 
     def element(self, *symbols: str) -> HostArray:
         """1 for the atoms of these elements, else 0."""

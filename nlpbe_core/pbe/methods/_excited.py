@@ -14,10 +14,11 @@ from nlpbe_core._arrays import HostArray
 from nlpbe_core._pyscf import TDSCFWithSolvent
 from nlpbe_core.errors import UnsupportedError
 from nlpbe_core.pbe._refusal import refusal
-from nlpbe_core.pbe._response import FAIR, ROUGH, Response, allows_coarse_response, coarse_response
+from nlpbe_core.pbe._response import Response, excitation_responses
+from nlpbe_core.pbe._state import SolventState
 from nlpbe_core.pbe._upkeep import catch_up, settle_solvent, solvent_at
 
-# PySCF's default for the eigensolver. Whoever asks for more gets the response on the full grid.
+# PySCF's default for the eigensolver. Whoever asks for more gets a full solve for each vector.
 _USUAL_TOLERANCE = 1e-5
 
 
@@ -57,30 +58,40 @@ class SolvatedTD(TDSCFWithSolvent):
     xy: list[Any]
     converged: Any
 
+    # While `kernel` runs: the response that finds the states, and a better one.
+    _responses: tuple[Response, Response] | None = None
+
+    def kernel(self, *args: Any, **kwargs: Any) -> Any:
+        """Find the states."""
+        moves_charge = self._scf.istype("UHF") or self.singlet in (True, None)
+        if moves_charge and self.conv_tol >= _USUAL_TOLERANCE:
+            self._responses = excitation_responses(self._responder(), self.equilibrium_solvation)
+        try:
+            return super().kernel(*args, **kwargs)
+        finally:
+            vars(self).pop("_responses", None)
+
     def gen_response(self, *args: Any, **kwargs: Any) -> Any:
         """The response of the gas-phase method and of the solvent."""
+        if self._responses:
+            return self._with_gas_phase(self._responses[0], *args, **kwargs)
+        self._responder()
+        return super().gen_response(*args, **kwargs)
+
+    def _responder(self) -> SolventState:
+        """The part of the solvent that responds, brought up to date."""
         if self.equilibrium_solvation:
             settle_solvent(self._scf)
-        else:
-            self.with_solvent.mol = self._scf.mol
-            self.with_solvent.inner.make_optical()
-        if not self._takes_coarse_grids():
-            return super().gen_response(*args, **kwargs)
-        solvent = coarse_response(self.with_solvent.inner, ROUGH)
-        return self._with_gas_phase(solvent, *args, **kwargs)
-
-    def _takes_coarse_grids(self) -> bool:
-        return (
-            not self.equilibrium_solvation
-            and self.conv_tol >= _USUAL_TOLERANCE
-            and allows_coarse_response(self.with_solvent.inner)
-        )
+            return self._scf.with_solvent.inner
+        self.with_solvent.mol = self._scf.mol
+        self.with_solvent.inner.make_optical()
+        return self.with_solvent.inner
 
     def _finalize(self) -> Any:
         """The states came from a rough response. First order makes up for it in their energies."""
-        if self._takes_coarse_grids() and (self._scf.istype("UHF") or self.singlet):
-            densities, state = self._transition_densities(), self.with_solvent.inner
-            rough, fair = (coarse_response(state, grid)(densities) for grid in (ROUGH, FAIR))
+        if self._responses:
+            densities = self._transition_densities()
+            rough, fair = (respond(densities) for respond in self._responses)
             energies = self.e + np.einsum("nij,nij->n", densities, fair - rough)
             order = np.argsort(energies, kind="stable")
             self.e, self.xy = energies[order], [self.xy[index] for index in order]
@@ -112,9 +123,7 @@ class SolvatedTD(TDSCFWithSolvent):
         )
         if mf.istype("UHF"):
             return lambda change: gas(change) + solvent(change[0] + change[1])
-        if kwargs.get("singlet") in (True, None):
-            return lambda change: gas(change) + solvent(change)
-        return gas  # a triplet moves no charge
+        return lambda change: gas(change) + solvent(change)
 
     nuc_grad_method = Gradients = refusal(
         "The gradient of an excited state", "Optimise it in the gas phase, then solvate it."
