@@ -74,7 +74,7 @@ class FittedPotential:
     def learned_response(
         self, respond: Callable[[Iterable[Array]], Iterable[Array]]
     ) -> Callable[[HostArray], HostArray]:
-        """`fock(respond(of_changes(...)))` for an eigensolver, with solves only until it is known."""
+        """`fock(respond(of_changes(...)))` for an eigensolver. It solves until it is known."""
 
         def of_coefficients(stack: HostArray) -> HostArray:
             charges = respond(self._shells.evaluate(each, nuclei=False) for each in stack)

@@ -94,6 +94,10 @@ class Trial:
         """r . M r, in hartree."""
         return self.linearised.residual
 
+    def release(self) -> None:
+        """Keep only `x` and `energy`, so that the next trial finds this one's memory free."""
+        del self.imbalance, self.ions, self.linearised
+
 
 class PoissonBoltzmann:
     """The equation for one solute, in the form that the Newton loop takes."""
@@ -132,6 +136,7 @@ class PoissonBoltzmann:
             if outside > _POOR_OUTSIDE * residual or self._poor_steps > _MOST_POOR_STEPS:
                 self.everywhere = True
                 scale, system, first, residual = iterate.linearise(everywhere=True)
+        iterate.release()
         worst = _POOR_REDUCTION if was_poor else _WORST_REDUCTION
         self._is_weak &= residual < _WEAK_RESIDUAL and not was_poor
         aim = _WEAK_AIM if self._is_weak else 1.0

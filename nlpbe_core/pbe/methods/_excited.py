@@ -69,7 +69,7 @@ class SolvatedTD(TDSCFWithSolvent):
         try:
             return super().kernel(*args, **kwargs)
         finally:
-            vars(self).pop("_responses", None)
+            self.__dict__.pop("_responses", None)
 
     def gen_response(self, *args: Any, **kwargs: Any) -> Any:
         """The response of the gas-phase method and of the solvent."""
