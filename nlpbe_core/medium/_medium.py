@@ -104,6 +104,9 @@ class Medium:
             checked_eps(eps_solute, "eps_solute"),
         )
 
+    # `inspect` takes a class's signature from __new__.
+    vars(__new__)["__wrapped__"] = __init__
+
     @property
     def _described(self) -> Any:
         return self.inner

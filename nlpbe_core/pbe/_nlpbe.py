@@ -2,12 +2,13 @@
 
 import copy
 import time
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar, Unpack
 
 from pyscf import lib
 
 from nlpbe_core import _checks
 from nlpbe_core._arrays import HostArray
+from nlpbe_core._keywords import SolventAttributes, SolventKeywords, spelt_out
 from nlpbe_core._settings import OPTIONS, check_option_name
 from nlpbe_core.backend import get_backend
 from nlpbe_core.fit import fingerprint
@@ -36,7 +37,7 @@ class _OfState(Generic[ValueT]):
         setattr(solvent.inner, self._name, value)
 
 
-class NLPBE(lib.StreamObject):
+class NLPBE(lib.StreamObject, SolventAttributes):
     """A solvent with salt around a PySCF molecule.
 
     Every option is also an attribute, and the next call honours a change. Lengths are in ångström,
@@ -78,7 +79,7 @@ class NLPBE(lib.StreamObject):
         solvent.inner = SolventState()
         return solvent
 
-    def __init__(self, mol: Any, cb: float = 0.0, **options: Any) -> None:
+    def __init__(self, mol: Any, cb: float = 0.0, **options: Unpack[SolventKeywords]) -> None:
         fingerprint(mol)
         self.mol = mol
         self.stdout, self.verbose, self.max_memory = mol.stdout, mol.verbose, mol.max_memory
@@ -91,6 +92,9 @@ class NLPBE(lib.StreamObject):
         # The solvent first, so that an eps given with it counts.
         self.set(solvent=options.pop("solvent", None), cb=cb, **options)
         self.inner.options.settings()
+
+    # `inspect` takes a class's signature from __new__.
+    vars(__new__)["__signature__"] = spelt_out(__init__)
 
     def __getattr__(self, name: str) -> Any:
         if name in OPTIONS:

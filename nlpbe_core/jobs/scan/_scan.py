@@ -5,8 +5,9 @@ import math
 import os
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, Unpack
 
+from nlpbe_core._keywords import ScanKeywords
 from nlpbe_core.errors import InputError
 from nlpbe_core.io import FilePath, check_outputs, check_picture_name
 from nlpbe_core.jobs.scan._effects import SaltEffects
@@ -27,7 +28,7 @@ def scan(
     plot: FilePath | None = None,
     executor: Any = None,
     progress: bool = False,
-    **options: Any,
+    **options: Unpack[ScanKeywords],
 ) -> list[ScanRow]:
     """Solvate each file at each combination of the varied options.
 
