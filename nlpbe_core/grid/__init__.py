@@ -22,7 +22,7 @@ from nlpbe_core.grid._grid import (
     source_bounds,
     whole,
 )
-from nlpbe_core.grid._sharp import shallow_error, sharp_spacing
+from nlpbe_core.grid._sharp import sharp_spacing, unresolved_share
 from nlpbe_core.grid._spectral import AxisModes, Modes, SpectralInverse, axis_modes
 from nlpbe_core.grid._stencil import (
     Banded,
@@ -65,9 +65,9 @@ __all__ = [
     "outer",
     "padding_for",
     "resolving_spacing",
-    "shallow_error",
     "sharp_spacing",
     "source_bounds",
+    "unresolved_share",
     "whole",
     "with_central_laplacian",
 ]

@@ -21,6 +21,11 @@ _MOST_POINTS = 1.1e7
 _USUAL_DEPTH = 1.8 / BOHR
 # A charge at the depth d errs by about this times (spacing / d)^3, and all may add the second.
 _SHALLOW_ERROR, _SHALLOW_ALLOWED = 0.015, 0.0015
+# A probe narrower than a cell enters crevices that fall between the nodes. From so many atoms on,
+# that costs this times the spacing over their radius.
+_CREVICE_ATOMS, _CREVICE_ERROR = 100, 0.16
+# With no probe that error is of the first order, so the spacing stops at this share of the radius.
+_CREVICE_ALLOWED, _CREVICE_SPACING = 0.002, 0.15
 
 
 def sharp_reach(surface: MolecularSurface, margin: float) -> HostArray:
@@ -31,7 +36,7 @@ def sharp_reach(surface: MolecularSurface, margin: float) -> HostArray:
 def sharp_spacing(
     surface: MolecularSurface, centres: HostArray | None = None, charges: HostArray | None = None
 ) -> float:
-    """By the solute's size and the depth of any `charges`, as far as memory allows."""
+    """By the solute's size, the probe and the depth of any `charges`, as far as memory allows."""
     atoms, reach = surface.centres_bohr, sharp_reach(surface, 0.5 / BOHR)[:, None]
     edge = np.prod((atoms + reach).max(axis=0) - (atoms - reach).min(axis=0)) ** (1 / 3)
     few, many, most = edge / np.cbrt([_FEW_POINTS, _MANY_POINTS, _MOST_POINTS])
@@ -41,14 +46,30 @@ def sharp_spacing(
         needed = depth * np.cbrt(_SHALLOW_ALLOWED / _SHALLOW_ERROR)
     scale = max(depth / _USUAL_DEPTH, 1.0)
     widest = np.clip(many, scale * _USUAL_SPACING, scale * _WIDEST_SPACING)
-    return float(max(min(few, widest, needed), most))
+    spacing, finest = min(few, widest, needed), _CREVICE_SPACING * _usual_radius(surface)
+    while spacing > finest and _crevice_error(surface, spacing) > _CREVICE_ALLOWED:
+        spacing *= 0.95
+    return float(max(spacing, most))
 
 
-def shallow_error(
+def unresolved_share(
     surface: MolecularSurface, centres: HostArray, charges: HostArray, spacing: float
 ) -> float:
-    """The share of the energy that may be lost to charges close under the surface."""
-    return _SHALLOW_ERROR * (spacing / _typical_depth(surface, centres, charges)) ** 3
+    """The share of the energy that may be lost to shallow charges and narrow crevices."""
+    shallow = _SHALLOW_ERROR * (spacing / _typical_depth(surface, centres, charges)) ** 3
+    return shallow + _crevice_error(surface, spacing)
+
+
+def _crevice_error(surface: MolecularSurface, spacing: float) -> float:
+    crowding = min((np.count_nonzero(surface.radii_bohr) - 1) / _CREVICE_ATOMS, 1.0)
+    missed = np.exp(-((surface.probe_bohr / spacing) ** 2))
+    return float(_CREVICE_ERROR * crowding * missed * spacing / _usual_radius(surface))
+
+
+def _usual_radius(surface: MolecularSurface) -> float:
+    """Weighted by area, so that hydrogens count for little."""
+    radii = surface.radii_bohr
+    return float(np.average(radii, weights=radii**2))
 
 
 def _typical_depth(surface: MolecularSurface, centres: HostArray, charges: HostArray) -> float:

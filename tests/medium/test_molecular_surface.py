@@ -22,7 +22,7 @@ from nlpbe_core import (
 )
 from nlpbe_core.medium.sharp._coulomb import CoulombSum
 from nlpbe_core.units import BOHR, KCAL_PER_HARTREE
-from tests.charges import COULOMB, kirkwood
+from tests.charges import COULOMB, blob, kirkwood
 from tests.radial import radial_energy
 
 ORIGIN = [[0, 0, 0]]
@@ -77,6 +77,17 @@ def test_the_grid_follows_a_shallow_charge_and_a_coarse_one_is_doubted():
     with pytest.warns(NLPBEWarning, match="too coarse for these charges"):
         energy = in_sphere(place, [1], spacing=0.5).energy * KCAL_PER_HARTREE
     assert energy != pytest.approx(kirkwood(np.array(place), np.ones(1), 2, 1, 78.3553), rel=0.01)
+
+
+def test_crevices_that_a_small_probe_enters_refine_the_grid_or_are_doubted():
+    table = np.array(blob(120))
+    places, charges = 0.7 * table[:, :3], table[:, 3]
+    usual, bare = (MolecularSurface(places, table[:, 4], probe=probe) for probe in (1.4, 0))
+    wide, fine = (grid_for_charges(surface, places, charges) for surface in (usual, bare))
+    assert fine.spacing_angstrom < 0.7 * wide.spacing_angstrom
+    solve_point_charges(Medium(usual, grid=wide), places, charges)
+    with pytest.warns(NLPBEWarning, match="too coarse for these charges"):
+        solve_point_charges(Medium(bare, grid=wide), places, charges)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlpbe_core._arrays import Array, HostArray
-from nlpbe_core.grid import shallow_error
+from nlpbe_core.grid import unresolved_share
 from nlpbe_core.medium.sharp._charges import SampledCharges
 from nlpbe_core.medium.sharp._model import SharpModel
 
@@ -61,14 +61,14 @@ class SharpSolved:
         """An estimate of what the spacing costs the energy, in hartree.
 
         Were the lattice's potential, interpolated along each line, to stand in for the exact one
-        at the crossings, the energy would change by a multiple of that cost. Shallow charges add.
+        at the crossings, the energy would change by a multiple of that cost. Fine features add.
         """
         charges, sampled = self.charges, self.model.sampled
         inner = sampled.values_at(charges.on_nodes, sampled.crossings.inner)
         interpolated = inner - sampled.crossings.shares * charges.fluxes / sampled.vacuum_link
         change = abs(self._by_crossings @ (charges.at_crossings - interpolated))
         step = sampled.grid.inner.spacing
-        share = shallow_error(sampled.surface, charges.centres, charges.charges, step)
+        share = unresolved_share(sampled.surface, charges.centres, charges.charges, step)
         return float(
             _ERROR_SHARE * change + share * abs(self._by_crossings @ charges.at_crossings) / 2
         )
