@@ -2,9 +2,10 @@
 
 import argparse
 import os
+import sys
 from pathlib import Path
 
-from benchmarks import apbs, calibrated, cold, limits, proteins, scf, sizes, startup
+from benchmarks import apbs, calibrated, cold, ddx, limits, proteins, scf, sizes, startup
 from benchmarks.common import Inputs, MissingInputError
 from validation.report import Report
 
@@ -18,6 +19,7 @@ SECTIONS = {
     "steps": sizes.geometry_steps,
     "apbs": apbs.against_apbs,
     "proteins": proteins.against_apbs,
+    "ddx": ddx.against_ddx,
     "startup": startup.imports,
     "tda": calibrated.excited_states,
     "hessian": calibrated.hessian,
@@ -45,18 +47,20 @@ def main() -> None:
         type=Path,
         action="append",
         default=[],
-        help="your own solute, for apbs and proteins",
+        help="your own solute, for apbs, proteins and ddx",
     )
+    parser.add_argument("--ddx-python", default=sys.executable, help="a Python that has pyddx")
     parser.add_argument("--backend", default="cpu")
     parser.add_argument("--write", action="store_true", help="update docs/performance.md")
     flags = parser.parse_args()
     if unknown := set(flags.sections) - SECTIONS.keys():
         parser.error(f"unknown section {unknown.pop()!r}")
     report = Report("performance", flags.write)
+    inputs = Inputs(flags.molecules, flags.backend, flags.pqr, flags.ddx_python)
     for name in flags.sections or SECTIONS:
         print(f"\n== {name}", flush=True)
         try:
-            SECTIONS[name](report, Inputs(flags.molecules, flags.backend, flags.pqr))
+            SECTIONS[name](report, inputs)
         except MissingInputError as error:
             print(f"Left out: {error}.")
     report.summary()

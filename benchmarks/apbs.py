@@ -7,13 +7,11 @@ again with loose ones, which that accuracy allows.
 """
 
 import dataclasses
-import functools
 import math
 import statistics
 import subprocess
 import warnings
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,11 +24,12 @@ from benchmarks.common import (
     point_charges,
     timed,
 )
+from benchmarks.equal_accuracy import Entry, Run, coarsest
 from nlpbe_core import Cavity, Electrolyte, Grid, Medium, NLPBEWarning, solve_point_charges
 from nlpbe_core.io import PointCharges, read_pqr
 from validation.report import Report
 
-_PROBE, _STERN, _ALLOWED = 1.4, 0.44, 0.005
+_PROBE, _STERN = 1.4, 0.44
 # Large solutes often pass on coarser grids still, but by the luck of where the lattice falls.
 _OUR_SPACINGS = (1.4, 1.2, 1.1, 1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3)
 # The numbers between these leave APBS too few multigrid levels, and take longer than the next.
@@ -46,22 +45,6 @@ end
 """
 
 
-class Run(NamedTuple):
-    """One grid's spacing in Å, its seconds and its energy in kcal/mol."""
-
-    spacing: float
-    seconds: float
-    energy: float
-
-
-class Entry(NamedTuple):
-    """A program on the coarsest grid that is accurate enough, and its relative error there."""
-
-    solve: Callable[[], Run]
-    first: Run
-    error: float
-
-
 def against_apbs(report: Report, inputs: Inputs) -> None:
     """100 and 1,000 atoms, or the given PQR files."""
     rows = []
@@ -75,7 +58,7 @@ def against_apbs(report: Report, inputs: Inputs) -> None:
                 f"{count} atoms, {label}: {ratio:.1f} times faster than APBS", ratio >= 5
             )
             cells = [
-                f"{seconds:.3f} s at {entry.first.spacing:.2f} Å, {entry.error:.2%}"
+                f"{seconds:.3f} s at {entry.first.resolution:.2f} Å, {entry.error:.2%}"
                 for entry, seconds in zip(entries, np.median(turns, axis=0), strict=True)
             ]
             speed = f"{ratio:.1f} ({low:.1f} to {high:.1f})"
@@ -94,14 +77,8 @@ def _entries(
     for name, (solve, grids) in programs.items():
         # The two finest grids only serve to find the limit.
         runs = [solve(grid) for grid in grids[: -2 if name in limits else None]]
-        print(
-            name, *(f"{r.spacing:.2f} Å {r.seconds:.2f} s {r.energy:.2f}" for r in runs), sep=" | "
-        )
-        limit = limits.setdefault(name, runs[-1].energy)
-        errors = [abs(run.energy / limit - 1) for run in runs]
-        if good := [k for k in range(len(runs)) if max(errors[k:]) <= _ALLOWED]:
-            k = good[0]
-            found[name] = Entry(functools.partial(solve, grids[k]), runs[k], errors[k])
+        if entry := coarsest(name, solve, grids, runs, limits.setdefault(name, runs[-1].energy)):
+            found[name] = entry
     return found.pop("nlpbe"), min(found.values(), key=lambda entry: entry.first.seconds)
 
 

@@ -6,6 +6,7 @@ import dataclasses
 import gc
 import multiprocessing
 import statistics
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -35,6 +36,7 @@ class Inputs:
     molecules: Path | None
     backend: str
     pqr: Sequence[Path]
+    ddx_python: str = sys.executable
 
     def path(self, name: str) -> Path:
         """The file of a molecule."""
