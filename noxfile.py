@@ -78,23 +78,44 @@ def docs(session: nox.Session) -> None:
 
 @nox.session
 def gpu(session: nox.Session) -> None:
-    """On a real card, write a report of parity and timings. Add `-- --cuda13` for CUDA 13."""
-    arguments = [each for each in session.posargs if each != "--cuda13"]
-    install(session, "test", extras="cuda13" if "--cuda13" in session.posargs else "cuda")
+    """On a real card, write a report of parity and timings."""
+    _report_from_card(session, "cuda")
+
+
+@nox.session
+def gpu13(session: nox.Session) -> None:
+    """The same for CUDA 13. Two builds of CuPy cannot share an environment."""
+    _report_from_card(session, "cuda13")
+
+
+def _report_from_card(session: nox.Session, extra: str) -> None:
+    install(session, "test", extras=extra)
     # Without a compiler there is no multigrid, and the report says so.
     session.run_install("python", "-m", "nlpbe_backends.amgcl", success_codes=range(256))
-    session.run("python", "-m", "benchmarks.card", *arguments)
+    session.run("python", "-m", "benchmarks.card", *session.posargs)
 
 
 @nox.session
 def nocard(session: nox.Session) -> None:
     """Test the CUDA backend with the real CuPy and gpu4pyscf, on host memory. It needs g++."""
-    install(session, "test", extras="cuda", amg=True)
-    # The simulation rests on private names of both.
-    session.install("cupy-cuda12x==14.3.0", "gpu4pyscf-cuda12x==1.9.4")
+    _simulate_card(session, "cuda", "cupy-cuda12x==14.3.0", "gpu4pyscf-cuda12x==1.9.4")
+
+
+@nox.session
+def nocard13(session: nox.Session) -> None:
+    """The same for CUDA 13, and the oldest gpu4pyscf that we take."""
+    _simulate_card(session, "cuda13", "cupy-cuda13x==14.2.0", "gpu4pyscf-cuda13x==1.9.0")
+
+
+def _simulate_card(session: nox.Session, extra: str, *pins: str) -> None:
+    session.install(*pins)  # the simulation rests on private names of both
+    install(session, "test", extras=extra, amg=True)
     session.run(
-        *("python", "-m", "pytest", "-p", "tests.nocard.plugin", "-k", "not strict"),
-        *(session.posargs or ["-n", "auto", "tests/backends", "tests/nocard"]),
+        *("python", "-m", "pytest", "-p", "tests.nocard.plugin", "-k", "cuda or nocard"),
+        *(
+            session.posargs
+            or ["-n", "auto", "--dist", "worksteal", "tests/backends", "tests/nocard"]
+        ),
         env=ONE_THREAD | {"NLPBE_REQUIRE": "amg cuda"},
     )
 

@@ -19,7 +19,7 @@ _SCREENING_THRESHOLD = 1e-13
 _HIGHEST_ORBITAL, _HIGHEST_FITTING = 4, 6
 # The derivative integrals come from a compiled function, which cannot check its arguments. With a
 # release whose argument list we have not seen, libcint makes them.
-_KNOWN_KERNEL = (1, 9)
+_NEWEST_KNOWN = (1, 9, 4)
 
 
 class DeviceThreeCentre:
@@ -49,7 +49,7 @@ class DeviceThreeCentre:
         self, auxmol: Any, density: HostArray, coefficients: HostArray, weights: HostArray
     ) -> HostArray | None:
         """The (atoms, 3) derivative of w_P [(P|ij) D_ij - (P|Q) c_Q], over all of `auxmol`."""
-        if release(gpu4pyscf) != _KNOWN_KERNEL:
+        if release(gpu4pyscf) > _NEWEST_KNOWN:
             return None
         _check_momenta(auxmol, _HIGHEST_FITTING, "auxbasis")
         from nlpbe_backends.cuda._fit_gradient import fit_gradient

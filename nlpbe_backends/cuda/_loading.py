@@ -21,8 +21,8 @@ _importing = threading.Lock()
 
 
 def release(module: Any) -> tuple[int, ...]:
-    """The first two numbers of a package's version."""
-    return tuple(map(int, re.findall(r"\d+", module.__version__)[:2]))
+    """The first three numbers of a package's version."""
+    return tuple(map(int, re.findall(r"\d+", module.__version__)[:3]))
 
 
 def load_cupy() -> Any:

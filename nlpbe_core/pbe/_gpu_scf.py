@@ -109,7 +109,7 @@ class SolvatedGpuSCF(solvated_base(SCFWithSolvent, _check_supported)):  # type: 
     nuc_grad_method = Gradients
 
     QMMM = EXTF = refusal("QM/MM or an external field")
-    Hessian = refusal("The Hessian")
+    Hessian = _only_on_cpu("The Hessian")
     newton = _only_on_cpu("The second-order solver")
     stability = _only_on_cpu("Stability analysis")
     gen_response = TDA = TDHF = TDDFT = CasidaTDDFT = _only_on_cpu("Linear response")

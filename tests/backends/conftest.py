@@ -7,6 +7,12 @@ from tests.backends.optional import REQUIRED, absent
 OTHERS = sorted({*registered_names(), *{"torch"} & {*REQUIRED}} - {"cpu"})
 
 
+def pytest_itemcollected(item):
+    """`-k cuda` selects all that needs a card."""
+    if "gpu" in item.fixturenames:
+        item.extra_keyword_matches.add("cuda")
+
+
 def usable(name):
     try:
         return get_backend(name)

@@ -127,8 +127,8 @@ def _replace_derivative_integrals():
     def prepare(prepared):
         basis = engine.SortedMole.from_mol
         prepared.mol, prepared.auxmol = mol, auxmol = basis(prepared.mol), basis(prepared.auxmol)
-        prepared._int3c2e_envs = tables = ctypes.c_int()
-        tables.device, tables.molecules = cupy.cuda.Device(), (_plain(mol), _plain(auxmol))
+        prepared.int3c2e_envs = ctypes.c_int()
+        prepared.int3c2e_envs.molecules = _plain(mol), _plain(auxmol)
         groups = np.split(np.arange(mol.nbas), np.cumsum(mol.l_ctr_counts)[:-1])
         prepared.bas_ij_cache = {
             (i, j): cupy.asarray(np.add.outer(groups[i] * mol.nbas, groups[j]).ravel(), np.uint32)
@@ -153,7 +153,7 @@ def _replace_derivative_integrals():
         slopes = _plain(auxmol).intor("int2c2e_ip1")
         return _by_atom(auxmol, np.einsum("xpq,pq->px", slopes, pairs.get()))
 
-    engine.Int3c2eOpt.build = prepare
+    engine.Int3c2eOpt.build, engine.Int3c2eOpt.int3c2e_envs = prepare, None
     engine.libvhf_rys.sum_ejk_int3c2e_ip1 = three_centre
     engine.int2c2e_ip1_per_atom = rhf.int2c2e_ip1_per_atom = two_centre
 

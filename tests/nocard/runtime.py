@@ -2,6 +2,7 @@
 
 import collections
 import ctypes
+import importlib.metadata
 import itertools
 import threading
 
@@ -12,7 +13,7 @@ from tests.nocard.capsules import always, nothing, replace
 from tests.nocard.traffic import TOTALS
 
 MEMORY = 24 * 10**9
-CUDA_VERSION = 12090
+CUDA_VERSION = 13000 if any(importlib.metadata.distributions(name="cupy-cuda13x")) else 12090
 OVERRUNS = []
 """The sizes of the allocations beside which something was written."""
 

@@ -67,6 +67,6 @@ def test_forces_use_the_kernel_only_of_a_release_that_we_know(calls, monkeypatch
     solvent = NLPBE(mf.mol, length=10, ngrids=27, backend="cuda")
     on_card = solvent.grad(mf.make_rdm1())
     assert len(calls) == 1
-    monkeypatch.setattr(gpu4pyscf, "__version__", "1.10.0")
+    monkeypatch.setattr(gpu4pyscf, "__version__", "1.9.5")
     np.testing.assert_allclose(solvent.grad(mf.make_rdm1()), on_card, atol=1e-8)
     assert len(calls) == 1

@@ -5,6 +5,7 @@ gpu4pyscf's own launches are left out: the fit's integrals are the host's here.
 
 from pathlib import Path
 
+import cupy
 import numpy as np
 import pytest
 from pyscf import gto
@@ -12,12 +13,18 @@ from pyscf import gto
 from benchmarks.common import point_charges
 from nlpbe_backends.cpu import CpuBackend
 from nlpbe_backends.cuda import CudaBackend
+from nlpbe_backends.cuda._loading import release
 from nlpbe_core import Cavity, Electrolyte, Grid, Medium, MolecularSurface, solve_point_charges
 from nlpbe_core.medium.newton_cg import _method
 from nlpbe_core.pbe import NLPBE
 from tests.nocard import counting
 
-pytestmark = pytest.mark.filterwarnings("ignore::nlpbe_core.NLPBEWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::nlpbe_core.NLPBEWarning"),
+    pytest.mark.skipif(
+        release(cupy) < (14, 3), reason="this CuPy takes four launches for a matrix times a stack"
+    ),
+]
 NITROANILINE = Path(__file__).parents[2] / "examples" / "nitroaniline.xyz"
 
 

@@ -9,14 +9,16 @@ import pytest
 
 from tests.backends.optional import need_amg
 
-START = "from tests import nocard; nocard.install(); import cupy, sys\n"
+START = "from tests import nocard; nocard.install(); import cupy, os, sys\n"
+# CuPy frees its arrays through the simulation, which a dying interpreter may already have dropped.
+END = "\nsys.stdout.flush(); os._exit(0)"
 LISTING = "from nlpbe_core.cli import main; main(['backends'])"
 
 
 def output_of(program):
     root = Path(__file__).parents[2]
     done = subprocess.run(
-        [sys.executable, "-c", START + program], capture_output=True, text=True, cwd=root
+        [sys.executable, "-c", START + program + END], capture_output=True, text=True, cwd=root
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
