@@ -87,6 +87,22 @@ class CpuBackend(Backend):
             return self._fused.fused_sphere_product(axes, centres, radii, delta, tapered, least)
         return sphere_product(axes, centres, radii, delta, tapered)
 
+    def sphere_slopes(
+        self,
+        axes: Sequence[HostArray],
+        centres: HostArray,
+        radii: HostArray,
+        delta: float,
+        tapered: bool,
+        weights: Array,
+    ) -> Array | None:
+        """For NumPy only, like `sphere_product`."""
+        if self.xp is not np:
+            return None
+        from nlpbe_backends._sphere_slopes import sphere_slopes
+
+        return sphere_slopes(self, axes, centres, radii, delta, tapered, weights)
+
     def three_centre(self, mol: Any, auxmol: Any, max_memory: float) -> ThreeCentreIntegrals:
         """As many integrals as fit in `max_memory` MB are kept; the rest are recomputed."""
         # Imported here because the array-level interface must work without PySCF.

@@ -170,6 +170,18 @@ class ArraySpace:
         """A fused kernel for the cavity's product over spheres; None for the portable one."""
         return None
 
+    def sphere_slopes(
+        self,
+        axes: Sequence[HostArray],
+        centres: HostArray,
+        radii: HostArray,
+        delta: float,
+        tapered: bool,
+        weights: Array,
+    ) -> Array | None:
+        """The same for the (spheres, 4) gradient of sum(weights ln product)."""
+        return None
+
     def batch_elements(self, cached: int) -> int:
         """The size of a work array, where `cached` numbers is what suits a processor's cache."""
         return cached

@@ -52,10 +52,12 @@ class SpherePoints:
         depth = self._xp.clip(self.depth, None, _DEEPEST)
         return 2 / math.sqrt(math.pi) * self._xp.exp(-depth * depth) / self._space.erfc(depth)
 
-    def taper_log_slope(self) -> Array:
-        """d ln taper / dr; finite, and of no account, where the taper is zero."""
+    def log_factor_slope(self, tapered: bool) -> Array:
+        """That, or d ln (s taper) / dr: finite, and of no account, where the taper is zero."""
+        if not tapered:
+            return self.log_slope
         t = self._xp.clip(VACUUM_DEPTH - self.depth, 1e-30, 1.0)
-        return 30.0 * (1.0 - t) * (1.0 - t) / (t * (10.0 + t * (6.0 * t - 15.0)))
+        return self.log_slope + 30.0 * (1.0 - t) * (1.0 - t) / (t * (10.0 + t * (6.0 * t - 15.0)))
 
 
 AtPoints: TypeAlias = Callable[..., Any]
@@ -111,6 +113,19 @@ class Spheres:
             for index, block in enumerate(batch.windows.blocks()):
                 product = multiply_block(product, block, factors[index, ...])
         return product
+
+    def log_product_gradient(self, tapered: bool, weights: Array) -> Array:
+        """The `gradient` of sum(weights ln product)."""
+        spheres = self._axes, self._centres, self._radii, self._delta
+        fused = self._space.sphere_slopes(*spheres, tapered, weights)
+        if fused is not None:
+            return self._in_order([fused])
+
+        def by_distance(sphere: SpherePoints, by_log: Array) -> Array:
+            slope = by_log * sphere.log_factor_slope(tapered)
+            return self._space.xp.where(sphere.depth > -REACH, slope, 0.0)
+
+        return self.gradient(by_distance, weights)
 
     def add_to(
         self, totals: Sequence[Array], function: AtPoints, each: HostArray | None = None

@@ -21,6 +21,9 @@ from nlpbe_core.grid import along
 # What a window or a series may leave out, relative to a Gaussian's peak.
 _TRUNCATION = 1e-6
 _DECAY = math.sqrt(-math.log(_TRUNCATION))
+# A series is differentiated term by term, which magnifies what it leaves out, most at the ends of
+# its interval. For slopes it is longer, and its interval wider by a share and by a length in bohr.
+_SLOPE_TRUNCATION, _SLOPE_SHARE, _SLOPE_MARGIN = 1e-8, 0.02, 0.5
 # A cluster with fewer products than this gains less from being halved than the calls cost.
 _SMALLEST_CLUSTER = 8e6
 # Work arrays of this many numbers stay in the cache.
@@ -52,6 +55,35 @@ def charge_sum(
     return field
 
 
+def sums_at(
+    space: ArraySpace,
+    axes: Sequence[HostArray],
+    centres: HostArray,
+    charges: Array,
+    exponents: HostArray,
+    weights: HostArray,
+) -> HostArray:
+    """The transpose: the potential of the grid's `charges` and its slopes, as (centres, 4)."""
+    split = _cheapest_split(axes, centres, exponents)
+    everyone = np.arange(len(centres))
+    parts = _diffuse_sums(space, axes, centres, charges, exponents[split:], weights[split:])
+    owners, factors, tight = [everyone], [np.ones(len(centres))], exponents[:split, None]
+    for members, window in _clusters(axes, centres, everyone, exponents[:split]) if split else ():
+        tables = []
+        for nodes, part, middles in zip(axes, window, centres[members].T, strict=True):
+            offsets = nodes[part] - middles[:, None]
+            values = _gaussians(tight[..., None], offsets)
+            pair = np.stack([values, 2 * tight[..., None] * offsets * values], axis=2)
+            tables.append(pair.reshape(-1, *pair.shape[2:]))
+        parts += _contracted(space, charges[window], *tables)
+        owners.append(np.tile(members, split))
+        factors.append(np.repeat(weights[:split], len(members)))
+    table, sums = space.to_host(space.xp.concat(parts)), np.zeros((len(centres), 4))
+    rows = table[:, [0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]] * np.concatenate(factors)[:, None]
+    np.add.at(sums, np.concatenate(owners), rows)
+    return sums
+
+
 def _diffuse_part(
     space: ArraySpace,
     axes: Sequence[HostArray],
@@ -73,26 +105,62 @@ def _diffuse_part(
     return along(xp, space.upload(np.hstack(along_x)), xp.concat(planes), 0)
 
 
+def _diffuse_sums(
+    space: ArraySpace,
+    axes: Sequence[HostArray],
+    centres: HostArray,
+    charges: Array,
+    exponents: HostArray,
+    weights: HostArray,
+) -> list[Array]:
+    """The transpose of `_diffuse_part`, as `_contracted` gives it."""
+    xp, tables, factors = space.xp, [], []
+    for nodes, middles in zip(axes, centres.T, strict=True):
+        half = (1 + _SLOPE_SHARE) * np.ptp(middles) / 2 + _SLOPE_MARGIN
+        values, of_axis = _series(nodes, middles, exponents, half, _SLOPE_TRUNCATION)
+        derivative = chebyshev.chebder(np.eye(len(values)), scl=1 / half)
+        tables.append(np.stack([values.T, values[: len(derivative)].T @ derivative], axis=1))
+        factors.append(of_axis)
+    along_x, along_y, along_z = factors
+    planes, start = along(xp, space.upload(np.hstack(along_x).T), charges, 0), 0
+    moments = space.full(tuple(table.shape[-1] for table in tables), 0.0)
+    of_y = space.upload_all([each.T for each in along_y])
+    of_z = space.upload_all(
+        [weight * each.T for weight, each in zip(weights, along_z, strict=True)]
+    )
+    for x, y, z in zip(along_x, of_y, of_z, strict=True):
+        part = along(xp, z, along(xp, y, planes[start : start + x.shape[1], ...], 1), 2)
+        moments = add_to_block(moments, tuple(slice(0, count) for count in part.shape), part)
+        start += x.shape[1]
+    return _contracted(space, moments, *tables)
+
+
 def _series(
-    nodes: HostArray, centres: HostArray, exponents: HostArray
+    nodes: HostArray,
+    centres: HostArray,
+    exponents: HostArray,
+    half: float | None = None,
+    truncation: float = _TRUNCATION,
 ) -> tuple[HostArray, list[HostArray]]:
     """T_a as (terms, centres), and each exponent's factors as (nodes, as many terms as needed)."""
-    middle, half = (centres.max() + centres.min()) / 2, np.ptp(centres) / 2
-    count = int(_series_length(half, exponents[0]))
+    middle, half = (centres.max() + centres.min()) / 2, half or np.ptp(centres) / 2
+    count = int(_series_length(half, exponents[0], truncation))
     samples = chebyshev.chebpts1(count)
     transform = _polynomials(samples, count).T * (2 / count)
     transform[:, 0] /= 2
     values = _gaussians(exponents[:, None, None], nodes[:, None] - (middle + half * samples))
     coefficients = values @ transform
-    is_needed = np.abs(coefficients).max(axis=1) > _TRUNCATION
+    is_needed = np.abs(coefficients).max(axis=1) > truncation
     lengths = np.where(is_needed, np.arange(1, count + 1), 1).max(axis=1)
     polynomials = _polynomials((centres - middle) / (half or 1.0), lengths.max())
     return polynomials, [each[:, :n] for each, n in zip(coefficients, lengths, strict=True)]
 
 
-def _series_length(half_widths: Any, exponents: HostArray) -> HostArray:
+def _series_length(
+    half_widths: Any, exponents: HostArray, truncation: float = _TRUNCATION
+) -> HostArray:
     """Enough terms for a Gaussian whose centre is anywhere in an interval."""
-    return np.ceil(2 * _DECAY * half_widths * np.sqrt(exponents)) + 6
+    return np.ceil(2 * half_widths * np.sqrt(-math.log(truncation) * exponents)) + 6
 
 
 def _polynomials(points: HostArray, count: int) -> HostArray:
@@ -119,6 +187,20 @@ def _sum_of_products(space: ArraySpace, x: HostArray, y: HostArray, z: HostArray
     for start in range(step, x.shape[1], step):
         total += from_column(start)
     return xp.reshape(total, (len(x), len(y), len(z)))
+
+
+def _contracted(
+    space: ArraySpace, block: Array, x: HostArray, y: HostArray, z: HostArray
+) -> list[Array]:
+    """sum_ijk block[i, j, k] x[n, a, i] y[n, b, j] z[n, c, k], as (n, 2, 2, 2), in pieces of n."""
+    xp, parts, (_, ny, nz) = space.xp, [], block.shape
+    rows = xp.reshape(block, (-1, ny * nz))
+    step = max(space.batch_elements(_CACHED_ELEMENTS) // (2 * ny * nz), 64)
+    for start in range(0, len(x), step):
+        a, b, c = space.upload_all([table[start : start + step] for table in (x, y, z)])
+        planes = xp.reshape(xp.reshape(a, (-1, a.shape[2])) @ rows, (-1, 2, ny, nz))
+        parts.append(b[:, None, ...] @ planes @ c[:, None, ...].mT)
+    return parts
 
 
 def _clusters(

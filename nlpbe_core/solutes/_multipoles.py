@@ -47,7 +47,7 @@ def potentials_at(
     space: ArraySpace,
     axes: Sequence[HostArray],
     centres: HostArray,
-    dipoles: HostArray | None,
+    dipoles: HostArray,
     kernel: Kernel,
     charges: Array,
 ) -> tuple[HostArray, HostArray, HostArray]:
@@ -56,14 +56,13 @@ def potentials_at(
     values, slopes = np.zeros(len(centres)), np.zeros(centres.shape)
     of_dipoles = np.zeros(centres.shape)
     for group in _groups(centres, np.arange(len(centres))):
-        gaussians = SeparableGaussians(space, axes, centres[group], t, 1 if dipoles is None else 2)
+        gaussians = SeparableGaussians(space, axes, centres[group], t, max_power=2)
         moments = space.to_host(gaussians.moments(charges))
         values[group] = moments[:, :, 0, 0, 0] @ w
         slopes[group] = (2 * t * w) @ moments[:, :, *_UNIT]
-        if dipoles is not None:
-            second = moments[:, :, *(_UNIT[:, :, None] + _UNIT[:, None, :])]
-            of_dipoles[group] = np.einsum("t,ntab,nb->na", 4 * t * t * w, second, dipoles[group])
-            of_dipoles[group] -= (moments[:, :, 0, 0, 0] @ (2 * t * w))[:, None] * dipoles[group]
+        second = moments[:, :, *(_UNIT[:, :, None] + _UNIT[:, None, :])]
+        of_dipoles[group] = np.einsum("t,ntab,nb->na", 4 * t * t * w, second, dipoles[group])
+        of_dipoles[group] -= (moments[:, :, 0, 0, 0] @ (2 * t * w))[:, None] * dipoles[group]
     return values, slopes, of_dipoles
 
 

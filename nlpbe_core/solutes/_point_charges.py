@@ -31,7 +31,7 @@ from nlpbe_core.medium import (
     with_solute,
 )
 from nlpbe_core.solutes._charge_grid import spacing_doubt
-from nlpbe_core.solutes._charge_sum import charge_sum
+from nlpbe_core.solutes._charge_sum import charge_sum, sums_at
 from nlpbe_core.solutes._multipoles import Kernel, dipole_sum, potentials_at
 from nlpbe_core.solutes._radial import vacuum_clearance
 from nlpbe_core.units import BOHR
@@ -67,9 +67,13 @@ class Multipoles(Source):
     def derivatives(self, equations: Equations, charges: Array, phi_pol: Array) -> dict[str, Any]:
         """From the potential that `charges` make at the centres, through the same kernel."""
         grid, kernel = equations.grid, coulomb_kernel(equations.grid, self.alpha)
-        values, slopes, of_dipoles = potentials_at(
-            equations.space, grid.axes, self.centres, self.dipoles, kernel, charges
-        )
+        space, axes = equations.space, grid.axes
+        if self.dipoles is None:
+            sums = sums_at(space, axes, self.centres, charges, *kernel)
+            values, slopes, of_dipoles = sums[:, 0].copy(), sums[:, 1:].copy(), np.zeros(3)
+        else:
+            found = potentials_at(space, axes, self.centres, self.dipoles, kernel, charges)
+            values, slopes, of_dipoles = found
         return {
             "charge_gradient": values,
             "position_gradient": self.charges[:, None] * slopes + of_dipoles,

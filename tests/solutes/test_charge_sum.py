@@ -45,6 +45,14 @@ def test_sum_is_the_same_wherever_it_is_split(backend, extent, split, monkeypatc
     field = _charge_sum.charge_sum(backend, axes, centres, charges, exponents, weights)
     np.testing.assert_allclose(backend.to_host(field).ravel(), expected, atol=2e-6)
 
+    on_grid = random.normal(size=len(squares)) / 30
+    terms = np.exp(-squares[:, :, None] * exponents) * weights * on_grid[:, None, None]
+    offsets = nodes_of(axes)[:, None] - centres
+    slopes = np.einsum("pn,pna->na", terms @ (2 * exponents), offsets)
+    charges = backend.upload(on_grid.reshape(field.shape))
+    sums = _charge_sum.sums_at(backend, axes, centres, charges, exponents, weights)
+    np.testing.assert_allclose(sums, np.column_stack([terms.sum(axis=(0, 2)), slopes]), atol=5e-7)
+
 
 def test_tight_gaussians_that_reach_no_node(backend, monkeypatch):
     monkeypatch.setattr(_charge_sum, "_cheapest_split", lambda *_: 1)

@@ -18,8 +18,7 @@ def cavity_gradient(model: DiscreteModel, phi: Array) -> Array:
     space, grid, cavity = sampled.space, sampled.grid, sampled.cavity
     gradient = space.full((len(cavity.radii_bohr), 4), 0.0)
     for axes, by_log_share in model.dielectric.by_log_shares(phi):
-        spheres = solvent_spheres(space, cavity, axes)
-        gradient += spheres.gradient(lambda sphere, by: by * sphere.log_slope, by_log_share)
+        gradient += solvent_spheres(space, cavity, axes).log_product_gradient(False, by_log_share)
     if ions := model.ion_model:
         by_log_access = space.pointwise(
             lambda phi, access, volumes: -volumes * ions.ideal_pressure(phi, access),
@@ -27,7 +26,5 @@ def cavity_gradient(model: DiscreteModel, phi: Array) -> Array:
             sampled.access,
             sampled.volumes,
         )
-        gradient += ion_spheres(space, cavity, grid.axes).gradient(
-            lambda sphere, by: by * (sphere.log_slope + sphere.taper_log_slope()), by_log_access
-        )
+        gradient += ion_spheres(space, cavity, grid.axes).log_product_gradient(True, by_log_access)
     return gradient
