@@ -5,15 +5,20 @@ import pickle
 import numpy as np
 import pytest
 
+from nlpbe_backends._bridge import Evaluation
 from nlpbe_backends.cuda import CudaBackend
 from nlpbe_core import (
     Cavity,
+    Coupling,
     Electrolyte,
     Grid,
     Medium,
     MolecularSurface,
+    calibrated_medium,
+    solve_density,
     solve_point_charges,
 )
+from nlpbe_core.units import BOHR
 
 pytestmark = pytest.mark.filterwarnings("ignore::nlpbe_core.NLPBEWarning")
 PLACES = np.array([[0, 0, 0], [0.3, 0.2, 1.6], [1.7, 0.1, 0.5]])
@@ -60,6 +65,49 @@ def test_derivatives_of_charges_dipoles_and_spheres(gpu, options):
     ours, theirs = assert_agree(gpu, solve, [f"{kind}_gradient" for kind in kinds])
     for name in ("reaction_potential", "reaction_field"):
         np.testing.assert_allclose(*(getattr(s, name)(PROBES) for s in (theirs, ours)), atol=1e-7)
+
+
+def test_coupling(gpu):
+    def solve(backend):
+        coupling = Coupling(soft(backend))
+        distances = np.linalg.norm(coupling.points[:, None] - PLACES - 0.1, axis=2) / BOHR
+        potential = (CHARGES / distances).sum(axis=1)
+        return coupling.solve(gpu.upload(potential) if backend == "cuda" else potential, **TIGHT)
+
+    assert_agree(gpu, solve, ["coupling_charges", "centre_gradient"])
+
+
+def test_density_on_a_hosts_grid(gpu):
+    x, y, z = np.meshgrid(*(0.15 * np.arange(n) - 2.2 for n in (31, 30, 32)), indexing="ij")
+    rho = -0.2 * np.exp(-2 * (x**2 + (y - 0.1) ** 2 + z**2))
+    layout = {"origin": -2.2, "spacing": 0.15, "positions": PLACES[:1], "charges": [2.0]}
+
+    def solve(backend):
+        given = gpu.upload(rho) if backend == "cuda" else rho
+        return solve_density(soft(backend), given, **layout, **TIGHT)
+
+    on_card = *FIELDS, "density_gradient", "host_potential"
+    assert_agree(gpu, solve, ["position_gradient", "centre_gradient"], on_card)
+
+
+def test_calibrated_medium(gpu):
+    water = [[0, 0, 0.12], [0, 0.76, -0.47], [0.1, -0.76, -0.47]]
+
+    def solve(backend):
+        medium = calibrated_medium(["O", "H", "H"], water, salt="NaCl:0.5", backend=backend)
+        return solve_point_charges(medium, water, [-0.8, 0.4, 0.4], **TIGHT)
+
+    assert_agree(gpu, solve, ["position_gradient", "centre_gradient"])
+
+
+def test_what_the_bridges_to_pytorch_and_jax_evaluate(gpu):
+    ours, theirs = (
+        Evaluation(PLACES, CHARGES, RADII, BRINE, {"backend": name, "spacing": 0.4, **TIGHT})
+        for name in ("cpu", "cuda")
+    )
+    assert theirs.energy == pytest.approx(ours.energy, abs=1e-9)
+    for argument in range(3):
+        np.testing.assert_allclose(theirs.gradient(argument), ours.gradient(argument), atol=1e-7)
 
 
 @pytest.mark.parametrize("electrolyte", [None, BRINE], ids=["pure", "brine"])
