@@ -61,8 +61,9 @@ class DensityFit:
         room = max_memory - self._metric.lower.nbytes / 1e6
         needed = 4e-6 * solute.mol.nao_nr() ** 2 * (auxmol.nao_nr() - split)
         self.exceeds_memory = needed > _STORED_SHARE * room
-        if self.exceeds_memory and with_df is not None and with_df._cderi is None:
-            room = 0
+        if self.exceeds_memory and with_df is not None:
+            # Left without memory, the SCF would take its tensor in blocks of four functions.
+            room = 0 if with_df._cderi is None else room / 2
         if shared < auxmol.nbas:
             self._parts.append((slice(split, None), own(shared, auxmol.nbas, room)))
 

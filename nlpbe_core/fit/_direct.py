@@ -1,7 +1,7 @@
 """Three-centre integrals that are contracted as they are computed, and never held."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyscf import gto, lib
@@ -9,9 +9,13 @@ from pyscf.scf import jk
 
 from nlpbe_core import _pyscf
 from nlpbe_core._arrays import HostArray
-from nlpbe_core.fit._functions import atom_runs, function_atoms
+from nlpbe_core.fit._functions import atom_runs, function_atoms, shell_range
+from nlpbe_core.fit._primitives import thinned
 
 _THRESHOLD = 1e-13
+_LEAST_SHARE = 1e-26  # libcint's default
+# A primitive's derivative is up to this much larger than itself, per bohr.
+_STEEPEST = 100.0
 
 
 class _Increments:
@@ -34,6 +38,15 @@ class _Increments:
 
 def _size(values: HostArray) -> float:
     return float(np.abs(values).max())
+
+
+class _Driver(NamedTuple):
+    """One kind of integral, over thinned orbitals, with the `scale` of its results."""
+
+    integral: str
+    joined: Any
+    scale: float
+    screen: Any
 
 
 class DirectThreeCentre:
@@ -66,17 +79,12 @@ class DirectThreeCentre:
         return self._expansions.through(self._expand, coefficients)
 
     def _project(self, densities: HostArray) -> HostArray:
-        screen = self._screen(
-            "int3c2e", "pass1", self._pair_bounds, self._threshold, "CVHFnr_dm_cond"
-        )
-        shells = slice(0, self._auxmol.nbas)
-        return self._contract("int3c2e", "ijkl,ji->kl", densities, shells, screen)[:, :, 0]
+        driver = self._driver("int3c2e", "pass1", self._threshold, _size(densities))
+        return self._contract(driver, self._pair_bounds, "ijkl,ji->kl", densities)[:, :, 0]
 
     def _expand(self, coefficients: HostArray) -> HostArray:
-        screen = self._screen("int3c2e", "pass2", self._pair_bounds, self._threshold)
-        screen.dm_cond = self._largest_by_shell(coefficients)
-        shells = slice(0, self._auxmol.nbas)
-        return self._contract("int3c2e", "ijkl,lk->ij", coefficients[:, None], shells, screen, 1)
+        driver = self._expander("int3c2e", self._threshold, coefficients)
+        return self._contract(driver, self._pair_bounds, "ijkl,lk->ij", coefficients[:, None])
 
     def gradient(self, density: HostArray, coefficients: HostArray, threshold: float) -> HostArray:
         """The (atoms, 3) derivative of sum D_ij (ij|P) c_P, without terms below `threshold`.
@@ -98,16 +106,13 @@ class DirectThreeCentre:
             ("int3c2e_ip2", np.tril(bounds * is_one_atom), -orders * density),
         ]
         orbital_atoms, gradient = function_atoms(mol), np.zeros((mol.natm, 3))
-        for atom, shells in atom_runs(self._auxmol):
-            weights = coefficients[self._offsets[shells.start] : self._offsets[shells.stop]]
-            for integral, pairs, amounts in kinds:
+        for integral, pairs, amounts in kinds:
+            driver = self._expander(integral, threshold, coefficients[None])
+            for atom, shells in atom_runs(self._auxmol):
+                weights = coefficients[self._offsets[shells.start] : self._offsets[shells.stop]]
                 # An orbital on the fitting functions' own atom does not move relative to them.
                 moving = pairs * (atoms != atom)[:, None]
-                screen = self._screen(integral, "pass2", moving, threshold)
-                screen.dm_cond = self._largest_by_shell(coefficients[None])
-                slopes = self._contract(
-                    integral, "ijkl,lk->ij", weights[None, None], shells, screen
-                )
+                slopes = self._contract(driver, moving, "ijkl,lk->ij", weights[None, None], shells)
                 rows = np.einsum("xij,ij->ix", slopes[0], amounts)
                 np.subtract.at(gradient, orbital_atoms, rows)
                 gradient[atom] += rows.sum(axis=0)
@@ -115,51 +120,46 @@ class DirectThreeCentre:
 
     def slopes(self, coefficients: HostArray) -> HostArray:
         """The (3, nao, nao) derivative of sum_P (ij|P) c_P by the centre of the orbital i."""
-        screen = self._screen("int3c2e_ip1", "pass2", self._pair_bounds, _THRESHOLD)
-        screen.dm_cond = self._largest_by_shell(coefficients[None])
-        shells = slice(0, self._auxmol.nbas)
-        return -self._contract(
-            "int3c2e_ip1", "ijkl,lk->ij", coefficients[None, None], shells, screen
-        )[0]
+        driver = self._expander("int3c2e_ip1", _THRESHOLD, coefficients[None])
+        factors = coefficients[None, None]
+        return -self._contract(driver, self._pair_bounds, "ijkl,lk->ij", factors)[0]
 
-    def _screen(
-        self, integral: str, stage: str, pairs: HostArray, threshold: float, by_density: Any = None
-    ) -> Any:
+    def _expander(self, integral: str, threshold: float, coefficients: HostArray) -> _Driver:
+        size = _size(coefficients) * (1.0 if integral == "int3c2e" else _STEEPEST)
+        driver = self._driver(integral, "pass2", threshold, size)
+        largest = np.abs(coefficients).max(axis=0)
+        driver.screen.dm_cond = np.maximum.reduceat(largest, self._offsets[:-1])
+        return driver
+
+    def _driver(self, integral: str, stage: str, threshold: float, size: float) -> _Driver:
+        """For factors up to `size`."""
+        share = max(threshold / (size or 1.0), _LEAST_SHARE)
+        joined, scale = thinned(self._joined, self._mol.nbas, share)
+        orbitals = shell_range(joined, 0, self._mol.nbas)
         prescreen = f"CVHFnr3c2e_vj_{stage}_prescreen"
-        screen = _pyscf.Screening(self._mol, integral, prescreen, None, by_density, threshold)
-        screen.q_cond = np.concatenate([pairs.ravel(), self._shell_bounds])
-        return screen
-
-    def _largest_by_shell(self, coefficients: HostArray) -> HostArray:
-        return np.maximum.reduceat(np.abs(coefficients).max(axis=0), self._offsets[:-1])
+        by_density = "CVHFnr_dm_cond" if stage == "pass1" else None
+        screen = _pyscf.Screening(orbitals, integral, prescreen, None, by_density, threshold)
+        return _Driver(integral, joined, scale, screen)
 
     def _contract(
         self,
-        integral: str,
+        driver: _Driver,
+        pair_bounds: HostArray,
         script: str,
         factors: HostArray,
-        shells: slice,
-        screen: Any,
-        hermi: int = 0,
+        shells: slice = slice(None),
     ) -> HostArray:
         first, last = self._mol.nbas, self._mol.nbas + self._auxmol.nbas
+        fitting, is_plain = range(first, last)[shells], driver.integral == "int3c2e"
+        driver.screen.q_cond = np.concatenate([pair_bounds.ravel(), self._shell_bounds])
         results = jk.get_jk(
-            self._joined,
+            driver.joined,
             np.ascontiguousarray(factors),
             [script] * len(factors),
-            integral,
-            aosym="s2ij" if integral == "int3c2e" else "s1",
-            hermi=hermi,
-            shls_slice=(
-                0,
-                first,
-                0,
-                first,
-                first + shells.start,
-                first + shells.stop,
-                last,
-                last + 1,
-            ),
-            vhfopt=screen,
+            driver.integral,
+            aosym="s2ij" if is_plain else "s1",
+            hermi=int(is_plain and script.endswith("ij")),
+            shls_slice=(0, first, 0, first, fitting.start, fitting.stop, last, last + 1),
+            vhfopt=driver.screen,
         )
-        return np.asarray(results)
+        return driver.scale * np.asarray(results)

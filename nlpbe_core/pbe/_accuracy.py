@@ -9,9 +9,14 @@ _REDUCTION = 1e-3
 
 
 class RunningSCF:
-    """An SCF that ends at the orbital gradient `gradient_tolerance`, and its solves so far."""
+    """An SCF that ends at the orbital gradient `gradient_tolerance`, and its solves so far.
 
-    def __init__(self, gradient_tolerance: float) -> None:
+    Unless it `starts_from_guess`, its first density may be the converged one, which an inexact
+    solve would spoil.
+    """
+
+    def __init__(self, gradient_tolerance: float, starts_from_guess: bool) -> None:
+        self._starts_from_guess = starts_from_guess
         # The Fock term's error is about the root of the residual.
         self._ceiling = max((0.1 * gradient_tolerance) ** 2, 1e-22)
         self.solves = 0
@@ -21,6 +26,5 @@ class RunningSCF:
     def next_limits(self, limits: Limits) -> Limits:
         """The user's `limits`, as they apply to the next solve."""
         self.solves += 1
-        # The first density may be the converged one, which an inexact solve would spoil.
-        reduction = _REDUCTION if self.solves > 1 else 0.0
+        reduction = _REDUCTION if self.solves > 1 or self._starts_from_guess else 0.0
         return limits._replace(reduction=reduction, ceiling=self._ceiling)

@@ -58,7 +58,8 @@ def solvated_base(library_mixin: Any, check: Callable[[Any], None]) -> Any:
                     f"and set mf.with_solvent.{name}."
                 )
             gradient_tolerance = self.conv_tol_grad or math.sqrt(self.conv_tol)
-            with self.with_solvent.inner.following_scf(gradient_tolerance):
+            from_guess = dm0 is None and self.mo_coeff is None and self.max_cycle > 0
+            with self.with_solvent.inner.following_scf(gradient_tolerance, from_guess):
                 energy = self._iterate(dm0, **kwargs)
                 refuse_bypass(self)
             return energy

@@ -111,9 +111,9 @@ class SolventState:
         return self.result
 
     @contextlib.contextmanager
-    def following_scf(self, gradient_tolerance: float) -> Iterator[None]:
+    def following_scf(self, gradient_tolerance: float, starts_from_guess: bool) -> Iterator[None]:
         """Within, solves are only as tight as the SCF needs, and only the last is warned of."""
-        scf = self.running_scf = RunningSCF(gradient_tolerance)
+        scf = self.running_scf = RunningSCF(gradient_tolerance, starts_from_guess)
         try:
             yield
         finally:

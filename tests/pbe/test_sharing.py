@@ -75,3 +75,18 @@ def test_passes_over_changes_add_up():
         np.testing.assert_allclose(projected[0], np.tensordot(density, tensor), atol=1e-10)
         np.testing.assert_allclose(expanded[0], tensor @ weights, atol=1e-10)
         projected[:] = expanded[:] = np.nan  # they are the caller's to overwrite
+
+
+@pytest.mark.parametrize("cart", [False, True])
+@pytest.mark.parametrize("size", [1.0, 1e-7])
+def test_thinned_primitives_cost_no_more_than_the_threshold(size, cart):
+    """Two distant molecules, in a basis with general contractions and a core potential."""
+    mol = molecule("O 0 0 0; H 0 0 0.97; I 0 3.1 0.5; H 0 4.7 0.5", "def2-svp", spin=1, cart=cart)
+    mol = mol + molecule("N 3 0 0", "cc-pvdz", spin=3, cart=cart)
+    auxmol = df.make_auxmol(mol, "def2-universal-jfit")
+    tensor, integrals = df.incore.aux_e2(mol, auxmol), DirectThreeCentre(mol, auxmol, 1e-11)
+    density, weights = size * symmetric_noise(mol.nao, 0), size * np.cos(np.arange(auxmol.nao))
+    projected, expanded = integrals.project(density[None])[0], integrals.expand(weights[None])[0]
+    np.testing.assert_allclose(projected, np.tensordot(density, tensor), atol=1e-9, rtol=0)
+    np.testing.assert_allclose(expanded, tensor @ weights, atol=1e-9, rtol=0)
+    assert np.abs(expanded).max() > 1e-7
