@@ -65,7 +65,7 @@ def calibrate(session: nox.Session) -> None:
 @nox.session
 def bench(session: nox.Session) -> None:
     """Run the benchmarks. Arguments after -- go to them."""
-    install(session, amg=True)
+    install(session, extras="fast", amg=True)
     session.run("python", "-m", "benchmarks", *session.posargs)
 
 

@@ -25,8 +25,9 @@ SECTIONS = {
     "hessian": calibrated.hessian,
     "acetate": calibrated.small_ion,
     "scf-svpd": calibrated.hybrid,
-    "tamoxifen": calibrated.pure("tamoxifen", max_memory=2000),
-    "taxol": calibrated.pure("taxol", max_memory=4000),
+    "tamoxifen": calibrated.pure("tamoxifen"),
+    "taxol": calibrated.pure("taxol"),
+    "taxol-cycle": calibrated.first_cycle_of_taxol,
     "scf-svp": scf.small_basis,
     "scf-tzvppd": scf.large_basis,
 }

@@ -19,6 +19,7 @@ from validation.report import Report
 
 _EV_PER_HARTREE = 27.211386
 _STATES = 5
+_USUAL_MEMORY_MB = 4000
 
 
 def excited_states(report: Report, inputs: Inputs) -> None:
@@ -70,26 +71,45 @@ def hybrid(report: Report, inputs: Inputs) -> None:
     _whole_scf(report, inputs, "SCF of vitamin C", mol, "b3lyp")
 
 
-def pure(name: str, max_memory: float) -> Callable[[Report, Inputs], None]:
-    """The section for PBE/def2-SVP with RI-J, where the integrals exceed `max_memory`."""
+def pure(name: str) -> Callable[[Report, Inputs], None]:
+    """The section for PBE/def2-SVP with RI-J, where the integrals do not fit in memory."""
 
     def section(report: Report, inputs: Inputs) -> None:
-        mol = inputs.molecule(name, "def2-svp", max_memory)
+        mol = inputs.molecule(name, "def2-svp", _USUAL_MEMORY_MB)
         _whole_scf(report, inputs, f"SCF of {name}", mol, "pbe")
 
     return section
 
 
+def first_cycle_of_taxol(report: Report, inputs: Inputs) -> None:
+    """Two Fock matrices, for those who cannot wait an hour, and the cost of a reference density."""
+    mol = inputs.molecule("taxol", "def2-svp", _USUAL_MEMORY_MB)
+    seconds, (_, mf) = _side_by_side(inputs, mol, xc="pbe", max_cycle=1)
+    reference, _ = timed(lambda: mf.with_solvent.kernel(mf.make_rdm1()))
+    _row(
+        report, inputs, "first cycle of taxol", seconds, 1.1, f"a reference takes {reference:.0f} s"
+    )
+
+
 def _whole_scf(report: Report, inputs: Inputs, case: str, mol: Any, functional: str) -> None:
-    def run(is_solvated: bool, give_way: Callable[[], None]) -> int:
-        mf = mol.RKS(xc=functional).density_fit().set(callback=lambda _: give_way())
-        return _converged(_in_salt(mf, inputs) if is_solvated else mf).cycles
+    seconds, (gas, mf) = _side_by_side(inputs, mol, xc=functional)
+    report.require(f"{case}: both converge", gas.converged and mf.converged)
+    _row(report, inputs, case, seconds, 1.1, f"{mf.cycles} cycles, against {gas.cycles}")
+
+
+def _side_by_side(inputs: Inputs, mol: Any, **options: Any) -> tuple[dict[str, float], list[Any]]:
+    """The times of a density-fitted SCF in the gas phase and in salt, and the two objects."""
+
+    def run(is_solvated: bool, give_way: Callable[[], None]) -> Any:
+        mf = mol.RKS().set(**options).density_fit().set(chkfile=None, callback=lambda _: give_way())
+        return (_in_salt(mf, inputs) if is_solvated else mf).run()
 
     _converged(_in_salt(example("water", "sto-3g").RHF(), inputs))  # imports, and compilation
     forget_tables()
-    gas, ours = timed_in_turns([functools.partial(run, each) for each in (False, True)])
-    seconds = {"gas phase": gas[0], "nlpbe": ours[0]}
-    _row(report, inputs, case, seconds, 1.1, f"{ours[1]} cycles, against {gas[1]}")
+    (gas, first), (ours, second) = timed_in_turns(
+        [functools.partial(run, k) for k in (False, True)]
+    )
+    return {"gas phase": gas, "nlpbe": ours}, [first, second]
 
 
 def _formamide(inputs: Inputs) -> dict[str, Any]:

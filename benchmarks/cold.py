@@ -10,6 +10,7 @@ from benchmarks.common import (
     cold_solve,
     free_three_centre_integrals,
     kcal,
+    kernels,
     rough_density,
     stage_clock,
     stopwatch,
@@ -62,7 +63,7 @@ def cold_start(report: Report, inputs: Inputs) -> None:
             cells = [
                 f"{t:.2f} s, {s.energy - limit:+.4f}" for t, s in zip(times, sides, strict=True)
             ]
-            return [name, *cells, f"{ratio:.1f}"]
+            return [name, kernels(inputs), *cells, f"{ratio:.1f}"]
 
         before = ours()
         with (
@@ -75,12 +76,12 @@ def cold_start(report: Report, inputs: Inputs) -> None:
         del paper
         after, baseline = ours(), Side(seconds, kcal(result.energy), sum(fit))
         rows = [
-            row("the paper's method", [before, after], baseline, 100),
-            row("the same, contractions left out too", [before, after], baseline, 100, fit=False),
+            row("the paper's method", [before, after], baseline, 120),
+            row("the same, contractions left out too", [before, after], baseline, 120, fit=False),
         ]
         tensors.clear()
-    header = ["against", "nlpbe: time, error", "the other: time, error", "times faster"]
-    report.table("cold", header, rows)
+    header = ["against", "kernels", "nlpbe: time, error", "the other: time, error", "times faster"]
+    report.rows("cold", header, rows, named_by=2)
 
     integrals = math.prod(result.grid.shape) * functions
     work = [

@@ -9,7 +9,7 @@ from unittest import mock
 
 import numpy as np
 
-from benchmarks.common import Inputs, cold_solve, rough_density
+from benchmarks.common import Inputs, cold_solve, kernels, rough_density
 from nlpbe_core.grid import _stencil
 from nlpbe_core.grid._spectral import Modes
 from validation.report import Report
@@ -26,22 +26,24 @@ def machine_limits(report: Report, inputs: Inputs) -> None:
     )
     first = system.precondition(system.rhs)
     # The work, a field of its kind, and how many such fields it must read or write.
-    kernels = {
+    hot = {
         "operator, whole grid, double": (lambda: model.dielectric.gauss(phi), phi, 5),
         "operator, in CG, single": (first.image, system.rhs, 12),
         "preconditioner, single": (lambda: system.precondition(system.rhs), system.rhs, 10),
     }
     rows = []
-    for name, (work, field, streams) in kernels.items():
+    for name, (work, field, streams) in hot.items():
         seconds, square = _best(work), np.ones((1500, 1500), field.dtype)
         with _counting_flops() as flops:
             work()
         rate, peak = sum(flops) / seconds, 2 * 1500**3 / _best(lambda a=square: a @ a)
         floor = _copy_seconds(field, streams)
-        speed = f"{rate / 1e9:.0f} of {peak / 1e9:.0f} ({rate / peak:.0%})"
-        rows.append([name, f"{1e3 * seconds:.2f}", speed, f"{seconds / floor:.0f}"])
-    header = ["kernel", "ms", "GFLOP/s, of a large product's", "times its least memory traffic"]
-    report.table("limits", header, rows)
+        speed = f"{rate / 1e9:.0f} of {peak / 1e9:.0f} ({rate / peak:.0%})" if flops else ""
+        rows.append(
+            [name, kernels(inputs), f"{1e3 * seconds:.2f}", speed, f"{seconds / floor:.0f}"]
+        )
+    header = ["work", "kernels", "ms", "GFLOP/s, of a large product's"]
+    report.rows("limits", [*header, "times its least memory traffic"], rows, named_by=2)
 
 
 def _best(work: Callable[[], Any]) -> float:

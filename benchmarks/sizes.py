@@ -12,6 +12,7 @@ from benchmarks.common import (
     example,
     free_three_centre_integrals,
     in_new_process,
+    kernels,
     memory_mb,
     point_charges,
     rough_density,
@@ -35,12 +36,13 @@ def ten_times_the_points(report: Report, inputs: Inputs) -> None:
     report.require(f"{more:.1f} times the points take {slower:.1f} times the time", slower <= 12)
     report.require(f"{more:.1f} times the points take {larger:.1f} times the memory", larger <= 11)
     report.require(f"vitamin C takes {memory:.0f} MB beyond its integrals", memory <= 300)
-    rows = [
-        ["usual", f"{points:,}", f"{seconds:.2f} s", f"{memory:.0f} MB"],
-        ["fine", f"{fine[0]:,}", f"{fine[1]:.2f} s", f"{fine[2]:.0f} MB"],
-        ["ratio", f"{more:.1f}", f"{slower:.1f}", f"{larger:.1f}"],
+    row = [
+        kernels(inputs),
+        f"{points:,} to {fine[0]:,}",
+        f"{seconds:.2f} to {fine[1]:.2f} s, {slower:.1f} times",
+        f"{memory:.0f} to {fine[2]:.0f} MB, {larger:.1f} times",
     ]
-    report.table("points", ["grid", "points", "time", "peak memory"], rows)
+    report.rows("points", ["kernels", "points", "time", "peak memory"], [row], named_by=1)
 
 
 def _on_grid(inputs: Inputs, spacing: float | None) -> tuple[int, float, float]:

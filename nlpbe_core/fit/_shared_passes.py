@@ -97,8 +97,9 @@ class SharedPasses:
         step = latest.distance(previous) if previous else math.inf
         if self._reference is None:
             return self._starts_warm or step < _FIRST_STEP
-        # Not before the steps are so short that the new one may last to the end.
-        return step < self._reach < latest.distance(self._reference)
+        # Not before the steps are so short that the new one may last. A warm start can be far off.
+        distance = latest.distance(self._reference)
+        return any(step < reach < distance for reach in (self._reach, _FIRST_STEP))
 
 
 class _Fitted(NamedTuple):

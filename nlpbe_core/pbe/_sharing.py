@@ -92,7 +92,7 @@ def _new_passes(mf: Any, solvent: NLPBE) -> SharedPasses | None:
     if not (metric := Metric.of(theirs)):
         return None
     tolerance = min(mf.conv_tol, (mf.conv_tol_grad or 1) ** 2)
-    starts_warm = mf.mo_coeff is not None
+    starts_warm = mf.mo_coeff is not None or mf.max_cycle <= 0  # or it ends where it starts
     return SharedPasses(
         setup.solute.mol, setup.fit, theirs, metric, mf.direct_scf_tol, tolerance, starts_warm
     )

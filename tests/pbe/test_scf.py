@@ -173,3 +173,12 @@ REFUSED = {
 def test_what_would_drop_the_solvent_is_refused(route):
     with pytest.raises(UnsupportedError):
         REFUSED[route](solvated_water().copy())
+
+
+def test_only_a_first_guess_is_solved_loosely():
+    mf, residuals = solvate(small().RHF()), []
+    mf.pre_kernel = lambda _: residuals.append(mf.with_solvent.result.residuals[-1])
+    mf.run()
+    mf.with_solvent.result = None
+    mf.run()
+    assert residuals[0] > 1e-10 > 1e-13 >= residuals[1]

@@ -41,6 +41,13 @@ def test_shared_passes_give_the_same_scf(kind):
     assert shared.run().cycles <= 2
 
 
+def test_shared_passes_give_the_energy_of_a_given_density():
+    mol = molecule(BENT_WATER)
+    density = mol.RHF().get_init_guess()
+    stored, shared = (pure_dft(mol, size).set(max_cycle=0).kernel(density) for size in (1e5, 1))
+    assert shared == pytest.approx(stored, abs=1e-9)
+
+
 def test_shared_passes_follow_a_scanner():
     mol = molecule(BENT_WATER)
     moved, scanner = displaced(mol, 0.05 * some_direction(mol)), pure_dft(mol, 1).as_scanner()
