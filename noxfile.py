@@ -134,3 +134,13 @@ def bridges(session: nox.Session) -> None:
     install(session, "test", extras="jax,torch")
     tests = "tests/hosts/test_jax.py", "tests/hosts/test_torch.py"
     session.run("pytest", *tests, "-m", "", env=ONE_THREAD | {"NLPBE_REQUIRE": "jax torch"})
+
+
+@nox.session(python="3.11", venv_backend="micromamba|mamba|conda")
+def psi4(session: nox.Session) -> None:
+    """Run the manual's SCF with Psi4's integrals. It needs micromamba, mamba or conda."""
+    # conda-forge's Psi4 1.10 needs this release of Libxc.
+    session.conda_install("psi4=1.10", "libxc-c=7.0.0", channel="conda-forge")
+    session.install("-e", ".", "hypothesis", "pytest")
+    command = "python", "-m", "pytest", "-s", "tests/hosts/test_scf.py", "-k", "psi4"
+    session.run(*command, env=ONE_THREAD | {"NLPBE_REQUIRE": "psi4"})

@@ -5,7 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-from benchmarks import apbs, calibrated, cold, ddx, limits, proteins, scf, sizes, startup
+from benchmarks import apbs, calibrated, cold, ddx, hosts, limits, proteins, scf, sizes, startup
 from benchmarks.common import Inputs, MissingInputError
 from validation.report import Report
 
@@ -17,6 +17,8 @@ SECTIONS = {
     "points": sizes.ten_times_the_points,
     "atoms": sizes.larger_molecules,
     "steps": sizes.geometry_steps,
+    "charges": hosts.charge_gradient,
+    "dynamics": hosts.dynamics,
     "apbs": apbs.against_apbs,
     "proteins": proteins.against_apbs,
     "ddx": ddx.against_ddx,
