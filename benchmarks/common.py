@@ -5,8 +5,10 @@ import ctypes
 import dataclasses
 import gc
 import multiprocessing
+import os
 import statistics
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -125,6 +127,15 @@ def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
     """For measures of memory, which earlier work would spoil."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
+
+
+@contextlib.contextmanager
+def cached_bytecode() -> Iterator[None]:
+    """Within, new processes keep their bytecode. An installation has it, and a checkout may not."""
+    with tempfile.TemporaryDirectory() as cache:
+        settings = {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+        with mock.patch.dict(os.environ, settings):
+            yield
 
 
 def memory_mb(kind: str) -> float:

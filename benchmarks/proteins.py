@@ -1,13 +1,13 @@
 """Proteins in the molecular surface, against APBS at equal error.
 
 Both run as whole processes on one thread, and the clock is their CPU time. Each program's limit is
-extrapolated from two grids, with the square of the spacing. APBS's error is counted from the nearer
+extrapolated with the square of the spacing. APBS's error is counted from the nearer
 of the two limits, and ours from our own.
 """
 
-import json
 import math
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -16,21 +16,22 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.apbs_program import solvation_energy
-from benchmarks.common import Inputs, MissingInputError, kcal
+from benchmarks.common import Inputs, MissingInputError, cached_bytecode
 from nlpbe_core.io import PointCharges, read_pqr
 from validation.report import Report
 
 _PROTEINS = ("1d7h-min", "1d7h-dmso-complex", "bx6_7_apo_apbs", "actin-dimer")
 _SALT = 0.15
 _MODEL = f"--cavity molecular --eps-solute 2 --cb {_SALT} --cation-rad 0 --anion-rad 0".split()
-_OUR_SPACINGS = (0.6, 0.7, 0.8, 0.9, 1.0)
-# The usual one, and a fine one as far as 4 GB allow.
-_THEIR_SPACINGS, _MOST_POINTS = (0.5, 0.33), 1.5e7
+_OUR_SPACINGS = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2)
+# From the usual one to the finest, as far as 4 GB allow.
+_THEIR_SPACINGS, _MOST_POINTS = (0.5, 0.4, 0.3), 1.5e7
 _WALL_GAP = 6.0
 # APBS's quickest sound recipe: a small, wide grid gives the walls of the one that counts.
+# With sdens 10, its default, the surface is too coarse and the limit 0.7 % off.
 _ELEC = """elec name {name}
   mg-manual dime {dime} nlev 4 glen {box} gcent mol 1 mol 1 bcfl {walls}
-  {equation} pdie 2 chgm spl0 srfm smol srad 1.4 swin 0.3 sdens 10 temp 298.15
+  {equation} pdie 2 chgm spl0 srfm smol srad 1.4 swin 0.3 sdens 30 temp 298.15
   calcenergy total calcforce no
 end
 """
@@ -61,16 +62,18 @@ class Run(NamedTuple):
         return f"{self.spacing:.2f} Å, {error:.1%}, {self.cost.seconds:.1f} s"
 
 
+@cached_bytecode()
 def against_apbs(report: Report, inputs: Inputs) -> None:
     """The given PQR files, or else four of APBS's examples."""
     races, automatics = [], []
     for path in inputs.pqr or _examples():
+        _ours(path, inputs, *_MODEL, "--spacing=2")  # writes the bytecode
         atoms, automatic = read_pqr(path), _ours(path, inputs, *_MODEL)
         ours = [automatic, *(_ours(path, inputs, *_MODEL, f"--spacing={h}") for h in _OUR_SPACINGS)]
         theirs = [_theirs(atoms, spacing) for spacing in _their_spacings(atoms)]
         print(path.stem, *ours, *theirs, sep="\n  ")
-        limit, their_limit = _limit(ours[:2]), _limit(theirs)
-        for label, run in zip(("usual", "fine"), theirs, strict=True):
+        limit, their_limit = _limit(ours[:3]), _limit(theirs)
+        for label, run in (("usual", theirs[0]), ("fine", theirs[-1])):
             allowed = min(run.error(limit), run.error(their_limit))
             match = _coarsest_within(ours, limit, allowed)
             ratio = run.cost.seconds / match.cost.seconds
@@ -113,10 +116,11 @@ def _coarsest_within(runs: list[Run], limit: float, allowed: float) -> Run:
 
 
 def _ours(path: Path, inputs: Inputs, *flags: str) -> Run:
-    command = [sys.executable, "-m", "nlpbe_core", "run", str(path), "--json", "--quiet"]
+    command = [sys.executable, "-m", "nlpbe_core", "run", str(path), "--quiet"]
     cost, output = _launch([*command, "--backend", inputs.backend, *flags], ".")
-    record = json.loads(output)
-    return Run(record["grid"]["spacing"], cost, kcal(record["e_polar"]))
+    # The JSON would add each atom's energy, which APBS is not asked for. The last is the polar one.
+    energy = re.findall(r"\(e_\w+\) +(\S+)", output)[-1]
+    return Run(float(re.search(r"spacing (\S+)", output)[1]), cost, float(energy))
 
 
 def _box(atoms: PointCharges) -> np.ndarray:
@@ -124,7 +128,7 @@ def _box(atoms: PointCharges) -> np.ndarray:
 
 
 def _their_spacings(atoms: PointCharges) -> list[float]:
-    """Both wider, by one factor, if the fine one would not fit."""
+    """All wider, by one factor, if the fine one would not fit."""
     finest = np.cbrt(math.prod(_box(atoms)) / _MOST_POINTS)
     return [max(finest / _THEIR_SPACINGS[-1], 1.0) * spacing for spacing in _THEIR_SPACINGS]
 

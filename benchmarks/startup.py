@@ -1,13 +1,11 @@
 """How long a new process takes to be ready."""
 
-import os
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 
-from benchmarks.common import Inputs
+from benchmarks.common import Inputs, cached_bytecode
 from validation.report import Report
 
 _COMMANDS = {
@@ -20,13 +18,11 @@ _COMMANDS = {
 def imports(report: Report, _: Inputs) -> None:
     """Whole processes, with Python's own start, taken in turns."""
     seconds: dict[str, list[float]] = {name: [] for name in _COMMANDS}
-    with tempfile.TemporaryDirectory() as cache:
-        # An installed package has its bytecode, and a checkout may not. The first round writes it.
-        settings = os.environ | {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+    with cached_bytecode():  # the first round writes it
         for _round in range(12):
             for name, arguments in _COMMANDS.items():
                 command, started = [sys.executable, *arguments], time.perf_counter()
-                subprocess.run(command, check=True, capture_output=True, env=settings)
+                subprocess.run(command, check=True, capture_output=True)
                 seconds[name].append(time.perf_counter() - started)
     medians = {name: statistics.median(values[1:]) for name, values in seconds.items()}
     pyscf, rows = medians.pop("import pyscf"), []

@@ -12,7 +12,7 @@ from nlpbe_core.errors import InputError
 from nlpbe_core.io._maps import atom_rows
 from nlpbe_core.io._text import FilePath, atomic_write, file_name
 from nlpbe_core.medium import Solution
-from nlpbe_core.model import ATOMIC_NUMBERS
+from nlpbe_core.model import ATOMIC_NUMBERS, MolecularSurface
 from nlpbe_core.units import BOHR
 
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
@@ -92,8 +92,9 @@ class Slice:
         from scipy.ndimage import map_coordinates
 
         field = _checks.finite_array(name, getattr(self._solution, name))
-        # Splines would ring around the potential's peaks at the nuclei.
-        order = 1 if name == "phi_tot" else 3
+        # Splines would ring around the potential's peaks at the nuclei, and at a sharp surface.
+        is_sharp = isinstance(self._solution.cavity, MolecularSurface)
+        order = 1 if name == "phi_tot" or is_sharp else 3
         return map_coordinates(field, np.nan_to_num(self._indices, nan=-9.0), order=order)
 
     def draw(self, panel: Any, name: str) -> None:

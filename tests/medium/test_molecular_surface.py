@@ -147,7 +147,7 @@ def test_another_array_library_gives_the_same(medium, solution):
     other = Medium(
         medium.cavity, BRINE, eps_solute=2, grid=medium.grid, xp=array_api_strict, device=device
     )
-    same = solve_point_charges(other, PLACES, CHARGES, guess=solution)
+    same = solve_point_charges(other, PLACES, CHARGES, guess=solution, solver_tol=1e-15)
     assert same.energy == pytest.approx(solution.energy, rel=1e-8)
     assert same.charge_gradient == pytest.approx(solution.charge_gradient, rel=1e-4)
     fields = same.phi_tot, same.phi_pol, same.rho_pol, same.rho_ions

@@ -17,8 +17,8 @@ from nlpbe_core.solvers import newton
 BYTES_PER_POINT = 220
 """The peak memory of a warm-started solve in salt."""
 
-# Of the energy's size. The potential at an atom is then good to about five digits.
-_RELATIVE_TOLERANCE = 1e-9
+# Of the energy's size. The potential at an atom is then good to about four digits.
+_RELATIVE_TOLERANCE = 3e-8
 _LEAST_TOLERANCE = 1e-13
 
 
