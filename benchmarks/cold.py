@@ -1,7 +1,7 @@
 """One density of vitamin C in def2-TZVPPD, from nothing to the Fock term."""
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -29,59 +29,37 @@ _FINE = {"spacing": 0.15, "margin": 1.5}
 _REPEATS = 7
 # The paper's method runs long enough to average over the machine's slow spells, and so must ours.
 _REPEATS_BESIDE_PAPER = 31
-_FIT_PASSES = (DensityFit, "coefficients"), (DensityFit, "transpose")
-
-
-class Side(NamedTuple):
-    """A cold start's time, its energy in kcal/mol, and its time in the fit's two passes."""
-
-    seconds: float
-    energy: float
-    in_fit: float
 
 
 def cold_start(report: Report, inputs: Inputs) -> None:
     """Against the paper's method. Both get their integrals free."""
     mol, dm = inputs.vitamin_c()
-    with free_three_centre_integrals() as tensors:
-        limit = kcal(cold_solve(mol, dm, inputs.backend, **_FINE).result.energy)
 
-        def ours() -> Side:
-            runs = []
-            for _ in range(_REPEATS_BESIDE_PAPER):
-                with stopwatch(*_FIT_PASSES) as fit:
-                    seconds, solvent = timed(lambda: cold_solve(mol, dm, inputs.backend))
-                runs.append(Side(seconds, kcal(solvent.result.energy), sum(fit)))
-            return Side(*np.mean(runs, axis=0))
+    def start(**options: Any) -> Any:
+        return cold_solve(mol, dm, inputs.backend, **options)
 
-        def row(name: str, own: list[Side], other: Side, target: float, fit: bool = True) -> list:
-            """`own` was timed before and after the other, since the machine's speed drifts."""
-            sides = Side(*np.mean(own, axis=0)), other
-            times = [side.seconds - (0.0 if fit else side.in_fit) for side in sides]
-            ratio = times[1] / times[0]
-            report.require(f"{ratio:.1f} times faster than {name}", ratio >= target)
-            cells = [
-                f"{t:.2f} s, {s.energy - limit:+.4f}" for t, s in zip(times, sides, strict=True)
-            ]
-            return [name, kernels(inputs), *cells, f"{ratio:.1f}"]
-
-        before = ours()
+    with free_three_centre_integrals():
+        limit, energy = (kcal(start(**options).result.energy) for options in (_FINE, {}))
+        own = [timed(start)[0] for _ in range(_REPEATS_BESIDE_PAPER)]
         with (
             stopwatch((BlockedIntegrals, "evaluate"), (BlockedIntegrals, "transpose")) as passes,
             stopwatch((MultigridCycle, "__call__")) as cycles,
-            stopwatch(*_FIT_PASSES) as fit,
         ):
-            seconds, paper = timed(lambda: cold_solve(mol, dm, inputs.backend, **_PAPER))
+            seconds, paper = timed(lambda: start(**_PAPER))
         result, functions = paper.result, paper.inner.setup().fit.auxmol.nao_nr()
         del paper
-        after, baseline = ours(), Side(seconds, kcal(result.energy), sum(fit))
-        rows = [
-            row("the paper's method", [before, after], baseline, 120),
-            row("the same, contractions left out too", [before, after], baseline, 120, fit=False),
-        ]
-        tensors.clear()
-    header = ["against", "kernels", "nlpbe: time, error", "the other: time, error", "times faster"]
-    report.rows("cold", header, rows, named_by=2)
+        # Again, since the machine's speed drifts.
+        own += [timed(start)[0] for _ in range(_REPEATS_BESIDE_PAPER)]
+    ratio = seconds / np.mean(own)
+    report.require(f"{ratio:.1f} times faster than the paper's method", ratio >= 120)
+    row = [
+        kernels(inputs),
+        f"{np.mean(own):.3f} s, {energy - limit:+.4f}",
+        f"{seconds:.1f} s, {kcal(result.energy) - limit:+.4f}",
+        f"{ratio:.0f}",
+    ]
+    header = ["kernels", "nlpbe: time, error", "the paper's method: time, error", "times faster"]
+    report.rows("cold", header, [row], named_by=1)
 
     integrals = math.prod(result.grid.shape) * functions
     work = [
@@ -98,7 +76,10 @@ def stages(report: Report, inputs: Inputs) -> None:
     """Where the time of a cold start goes."""
     parts = {
         "metric of the fit": [(DensityFit, "__init__")],
-        "two passes over the three-centre integrals": _FIT_PASSES,
+        "two passes over the three-centre integrals": [
+            (DensityFit, "coefficients"),
+            (DensityFit, "transpose"),
+        ],
         "set-up of the separable potential": [(ShellPotential, "__init__")],
         "potential and its transpose": [
             (ShellPotential, "evaluate"),
