@@ -8,6 +8,7 @@ import numpy as np
 
 from nlpbe_core._arrays import HostArray
 from nlpbe_core._molecule import medium_around
+from nlpbe_core._presets import check_for_electrons
 from nlpbe_core._settings import Settings
 from nlpbe_core.errors import NLPBEWarning
 from nlpbe_core.grid import near_wall_warning
@@ -31,6 +32,7 @@ class CubeJob:
     def solve(self, options: Mapping[str, Any], show: Progress) -> Outcome:
         """The last potential is the start of the next solve."""
         solute, settings = self._solute, Settings.from_options(options)
+        check_for_electrons(settings.cavity, settings.eps_solute)
         show(f"Density: {len(solute.symbols)} atoms, {solute.arguments['rho'].size:,} points")
         medium, doubts = medium_around(
             settings,

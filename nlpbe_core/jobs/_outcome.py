@@ -8,6 +8,7 @@ from nlpbe_core._arrays import HostArray
 from nlpbe_core._presets import borrowed_radii_note
 from nlpbe_core._settings import Settings
 from nlpbe_core.grid import coarse_spacing_warning
+from nlpbe_core.io import CubeSolute
 from nlpbe_core.jobs._chemistry import Chemistry
 from nlpbe_core.medium import SharpSolution, Solution
 from nlpbe_core.model import cold_warning
@@ -39,7 +40,7 @@ class Outcome:
 
     settings: Settings
     solution: Solution
-    # A PySCF molecule or `PointCharges`.
+    # A PySCF molecule, a `CubeSolute` or `PointCharges`.
     atoms: Any
     charge: float
     # About the solve.
@@ -92,7 +93,9 @@ class Outcome:
 
     def _borrowed_radii(self) -> tuple[str, ...]:
         mol = self.atoms
-        symbols = list(map(mol.atom_pure_symbol, range(mol.natm))) if hasattr(mol, "natm") else []
+        symbols = list(mol.symbols) if isinstance(mol, CubeSolute) else []
+        if hasattr(mol, "natm"):
+            symbols = list(map(mol.atom_pure_symbol, range(mol.natm)))
         note = borrowed_radii_note(self.settings.cavity, symbols, self.settings.radii or {})
         return (note,) if note else ()
 

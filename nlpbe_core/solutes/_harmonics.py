@@ -13,6 +13,9 @@ import numpy as np
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.solutes._host_points import lebedev
 
+# Beyond this a r^2, a shell has the potential of a point multipole, to the last digit.
+_POINTLIKE = 50.0
+
 
 @functools.cache
 def solid_harmonics(momentum: int) -> HostArray:
@@ -71,4 +74,7 @@ def _boys(order: int, x: HostArray) -> HostArray:
     from scipy.special import gammainc
 
     x, half = np.maximum(x, 1e-20), order + 0.5
-    return math.gamma(half) * gammainc(half, x) / (2 * x**half)
+    # Most of a large molecule's points are far from any one shell.
+    is_near, values = x < _POINTLIKE, math.gamma(half) / (2 * np.sqrt(x) * x**order)
+    values[is_near] *= gammainc(half, x[is_near])
+    return values

@@ -180,6 +180,8 @@ def test_maps_a_salt_effect_and_a_scan(capsys, save, tmp_path):
     transfer = record["salt_effect"]["dg_transfer"]
     assert salty.e_solvent - pure.e_solvent == pytest.approx(transfer, abs=1e-10)
     assert "--fock does not apply" in run(capsys, "run", path, "--fock", tmp_path / "f.npy")[2]
+    for flag in ("--cavity=molecular", "--eps-solute=2"):
+        assert "is for point charges" in run(capsys, "run", path, flag)[2]
     assert "not those of an electron density" in run(capsys, "run", drawn)[2]
 
 
