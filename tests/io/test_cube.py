@@ -151,6 +151,10 @@ def test_a_core_that_a_pseudopotential_replaced_must_be_named(capsys, save, tmp_
         read_cube(path).solute()
     record = run_json(capsys, path, "--cores", "O=2")
     assert (record["charge"], record["n_electrons"]) == (0, 8)
+    one_spin = read_cube(path)
+    one_spin.values[...] /= 2
+    with pytest.raises(InputError, match="both spins"):
+        one_spin.solute(cores={"O": 2})
 
 
 @pytest.mark.parametrize(

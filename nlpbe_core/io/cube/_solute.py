@@ -27,6 +27,8 @@ _MOST_DOUBT, _MOST_MISSING = 0.06, 0.15
 _LONGEST_TAILS = 0.07
 # The share of a hydrogen-like core's density below which an atom has none.
 _HOLLOW = 0.2
+# The share of a molecule's electrons that may be missing without the user's word.
+_ONE_SPIN = 0.35
 _LIKELY_CHARGE, _WORTH_A_NOTE = 4, 0.002
 
 
@@ -90,7 +92,7 @@ def _solute_of(cube: Cube, charge: int | None, cores: Any) -> CubeSolute:
     axes = [x + h * np.arange(n) for x, h, n in zip(origin, steps, density.shape, strict=True)]
     moved, errors = _lift_cusps(cube, density, axes, nuclei)
     seen = nuclei.sum() - moved.sum() - density.sum() * steps.prod()
-    charge = _net_charge(cube, seen, charge, math.hypot(*errors) + tails / 2)
+    charge = _net_charge(cube, seen, charge, math.hypot(*errors) + tails / 2, nuclei)
     # The total is known. What it lacks goes to the atoms by their variances, as in least squares.
     shares = errors**2 / (errors @ errors)
     if (errors * np.sqrt(1 - shares)).max() > _MOST_DOUBT:
@@ -183,11 +185,13 @@ def _lift_cusps(
     return moved, errors
 
 
-def _net_charge(cube: Cube, seen: float, given: int | None, error: float) -> int:
+def _net_charge(cube: Cube, seen: float, given: int | None, error: float, nuclei: HostArray) -> int:
+    # A small molecule's electrons of one spin would pass for a cation's.
+    is_half = len(nuclei) > 1 and seen > _ONE_SPIN * nuclei.sum()
     allowed = _MOST_MISSING + 2 * error
     if given is not None:
         charge = _checks.whole_number("charge", given, at_least=-1000)
-    elif allowed < 0.5 and abs(seen) < _LIKELY_CHARGE + 0.5:
+    elif allowed < 0.5 and abs(seen) < _LIKELY_CHARGE + 0.5 and not is_half:
         charge = round(seen)
     else:
         raise _error(
