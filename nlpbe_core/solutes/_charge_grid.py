@@ -24,8 +24,8 @@ _FEW_SPHERES, _SMALL_CORE = 100, 1e6
 _USUAL_CORE = 2.5e5
 # The spacing that costs a protein about 0.2 %, over the depth of its shallowest charge.
 _PER_DEPTH, _WIDEST = 0.4, 1.0 / BOHR
-# Beyond these multiples of it, the error can pass 1 %: in a small solute, and in a large one.
-_DOUBTFUL = 0.75, 1.4
+# Beyond these multiples of it, the error can pass 1 %: with few spheres, and with many.
+_DOUBTFUL = 0.95, 1.7
 
 
 def grid_for_charges(
@@ -69,10 +69,10 @@ def spacing_doubt(solution: Solution, positions: HostArray) -> str | None:
     step, usual = grid.inner.spacing, resolving_spacing(cavity)
     if not grid.inner.for_charges or step <= 1.7 * usual:
         return None
-    widest, is_small = _widest(cavity, centres), keeps_usual_grid(cavity)
-    if step <= _DOUBTFUL[not is_small] * widest:
+    widest, has_many = _widest(cavity, centres), len(cavity.radii_bohr) > _FEW_SPHERES
+    if step <= _DOUBTFUL[has_many] * widest:
         return None
-    needed = max(usual, widest / 2 if is_small else widest)
+    needed = max(usual, widest if has_many else 0.7 * widest)
     return (
         f"A spacing of {step * BOHR:.3g} Å is too coarse for these charges, which need "
         f"{needed * BOHR:.2g} Å. Lower spacing, or raise ngrids."
