@@ -33,7 +33,7 @@ def excited_states(report: Report, inputs: Inputs) -> None:
     media["nlpbe"].with_solvent.solver_tol = 1e-13  # this asks for the full grid
     error = _EV_PER_HARTREE * np.abs(results["nlpbe"] - states(media["nlpbe"])).max()
     report.require(f"the states are within {error:.4f} eV", error <= 0.002)
-    _row(report, inputs, "five TDA states of formamide", seconds, 2, f"{error:.4f} eV")
+    _row(report, inputs, "five TDA states of formamide", seconds, 2, f"{error:.5f} eV")
 
 
 def hessian(report: Report, inputs: Inputs) -> None:

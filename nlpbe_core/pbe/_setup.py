@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
@@ -19,6 +20,8 @@ from nlpbe_core.units import BOHR
 
 NEARBY = 0.02
 """While no atom is further than this, in bohr, from where a grid was made, that grid is kept."""
+
+_FEW_ORBITALS, _FEW_POINTS = 200, 10**6
 
 
 class HeldGrid(NamedTuple):
@@ -101,6 +104,15 @@ class Setup:
     def fit(self) -> DensityFit:
         """The Coulomb fit, made on first use: the exact potential does without."""
         return self.shared_fit()
+
+    @property
+    def is_small(self) -> bool:
+        """Whether a solve is over before a second thread of NumPy's would pay."""
+        return (
+            self.settings.potential == "df"
+            and self.solute.mol.nao_nr() <= _FEW_ORBITALS
+            and math.prod(self.medium.grid.shape) <= _FEW_POINTS
+        )
 
     def held_grid(self) -> HeldGrid:
         """The grid, for nearby geometries."""

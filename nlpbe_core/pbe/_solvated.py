@@ -12,6 +12,7 @@ from nlpbe_core.pbe._nlpbe import NLPBE
 from nlpbe_core.pbe._refusal import refusal
 from nlpbe_core.pbe._replaced import refuse_bypass, replaced_methods
 from nlpbe_core.pbe._sharing import fitting_with_tensor, shared_passes, solved_in_passes
+from nlpbe_core.pbe._threads import one_blas_thread
 from nlpbe_core.pbe._upkeep import HELD_FIELD, held_field, note_solved, solvent_at
 
 
@@ -90,9 +91,12 @@ def solvated_base(library_mixin: Any, check: Callable[[Any], None]) -> Any:
                     return self._tagged(gas_phase(mol, dm, *args, **kwargs), solvent.e, solvent.v)
             veff = gas_phase(mol, dm, *args, **kwargs)
             if not solvent.frozen:
-                solvent.inner.setup(fitting_with_tensor(self))
+                setup = solvent.inner.setup(fitting_with_tensor(self))
                 # The libraries also ask for the potential of parts and differences of densities.
-                with lib.temporary_env(solvent.inner, expects_whole_density=False):
+                with (
+                    lib.temporary_env(solvent.inner, expects_whole_density=False),
+                    one_blas_thread(setup.is_small),
+                ):
                     solvent.e, solvent.v = solvent.kernel(total)
             return self._tagged(veff, solvent.e, solvent.v)
 
