@@ -7,6 +7,7 @@ import pytest
 from tests import nocard
 
 nocard.install()
+kernels = importlib.import_module("tests.nocard.kernels")
 importlib.import_module("tests.nocard.integrals").replace_compiled_kernels()
 
 
@@ -23,8 +24,17 @@ def _guarded_memory():
     assert not overruns
 
 
-def pytest_terminal_summary(terminalreporter):
-    from tests.nocard.kernels import COMPILED
+def pytest_sessionfinish(session):
+    if hasattr(session.config, "workeroutput"):
+        session.config.workeroutput["compiled"] = list(kernels.COMPILED)
 
-    ours = sum("nlpbe_" in source for source in COMPILED)
-    terminalreporter.write_line(f"NVRTC compiled {len(COMPILED)} kernels; {ours} are nlpbe's own.")
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_testnodedown(node):
+    """With pytest-xdist, it is the workers that compile."""
+    kernels.COMPILED.update(getattr(node, "workeroutput", {}).get("compiled", []))
+
+
+def pytest_terminal_summary(terminalreporter):
+    total, ours = len(kernels.COMPILED), sum("nlpbe_" in source for source in kernels.COMPILED)
+    terminalreporter.write_line(f"NVRTC compiled {total} kernels; {ours} are nlpbe's own.")
