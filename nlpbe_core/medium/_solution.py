@@ -195,7 +195,8 @@ class Solution:
 
     @functools.cached_property
     def _by_spheres(self) -> HostArray:
-        return self.inner.equations.eps_solute * self._derivatives.by_spheres()
+        gradient = self.inner.equations.eps_solute * self._derivatives.by_spheres()
+        return gradient + self._source_derivatives.get("by_spheres", 0.0)
 
     @functools.cached_property
     def _source_derivatives(self) -> dict[str, Any]:

@@ -20,7 +20,10 @@ class Source(abc.ABC):
 
     @abc.abstractmethod
     def derivatives(self, equations: Equations, charges: Array, phi_pol: Array) -> dict[str, Any]:
-        """Those of G by its own values, named as `Solution` has them. `charges` is dG/dphi_sol."""
+        """Those of G by its own values, named as `Solution` has them. `charges` is dG/dphi_sol.
+
+        If its shape on the grid follows the spheres, "by_spheres" has that part of their gradient.
+        """
 
     def by_centres(self, equations: Equations, charges: Array) -> Any:
         """What it adds to dG/dcentres, if it moves with the spheres."""

@@ -32,7 +32,8 @@ from nlpbe_core.medium import (
     with_solute,
 )
 from nlpbe_core.solutes._multipoles import Kernel
-from nlpbe_core.solutes._point_charges import Multipoles, checked_size, coulomb_kernel, sharpness
+from nlpbe_core.solutes._point_charges import Multipoles, checked_size, coulomb_kernel
+from nlpbe_core.solutes._sharpness import sharpness
 from nlpbe_core.units import BOHR, KCAL_PER_HARTREE
 
 # alpha h on the host's grid, where the blur costs as much as the ripple from its single points.
@@ -132,7 +133,7 @@ def checked_density(
         centres = _checks.positions("positions", positions) / BOHR
         nuclei = checked_size("charges", _checks.one_per_point("charges", charges, len(centres)))
     alpha = min(_MERGED / steps.max(), _SAMPLED / step)
-    nuclear_alpha = sharpness(medium, centres) if len(centres) else alpha
+    nuclear_alpha = sharpness(medium.cavity, medium.grid, centres) if len(centres) else alpha
     return Density(rho, corner, steps, alpha, centres, nuclei, nuclear_alpha)
 
 

@@ -19,7 +19,7 @@ import numpy as np
 from nlpbe_core import _checks
 from nlpbe_core._arrays import Array, ArraySpace, HostArray
 from nlpbe_core.errors import InputError, NLPBEWarning
-from nlpbe_core.grid import Grid, resolving_spacing, source_bounds
+from nlpbe_core.grid import Grid, source_bounds
 from nlpbe_core.medium import (
     DEFAULT_MAX_STEPS,
     Equations,
@@ -33,15 +33,13 @@ from nlpbe_core.medium import (
 from nlpbe_core.solutes._charge_grid import spacing_doubt
 from nlpbe_core.solutes._charge_sum import charge_sum, sums_at
 from nlpbe_core.solutes._multipoles import Kernel, dipole_sum, potentials_at
-from nlpbe_core.solutes._radial import vacuum_clearance
+from nlpbe_core.solutes._sharpness import ENDED, log_sharpness_gradient, sharpness
 from nlpbe_core.units import BOHR
 
 # Between neighbouring s. The rule's relative error is then 1e-7.
 _RATIO = 4 / 3
-# alpha r at which a Gaussian charge is a point charge to 2e-6.
-_ENDED = 3.4
-# alpha R at which it leaks too little to matter on a grid that resolves the cavity.
-_CONTAINED = 3.0
+# The step in ln(alpha) of a central difference.
+_LOG_STEP = 0.01
 # In e, or e bohr. The self-energy of more would drown the energy in its rounding error.
 _LARGEST = 1e4
 
@@ -66,19 +64,32 @@ class Multipoles(Source):
 
     def derivatives(self, equations: Equations, charges: Array, phi_pol: Array) -> dict[str, Any]:
         """From the potential that `charges` make at the centres, through the same kernel."""
-        grid, kernel = equations.grid, coulomb_kernel(equations.grid, self.alpha)
-        space, axes = equations.space, grid.axes
-        if self.dipoles is None:
-            sums = sums_at(space, axes, self.centres, charges, *kernel)
-            values, slopes, of_dipoles = sums[:, 0].copy(), sums[:, 1:].copy(), np.zeros(3)
-        else:
-            found = potentials_at(space, axes, self.centres, self.dipoles, kernel, charges)
-            values, slopes, of_dipoles = found
+        kernel = coulomb_kernel(equations.grid, self.alpha)
+        values, slopes, of_dipoles = self._felt(equations, charges, kernel)
+        by_positions, by_spheres = log_sharpness_gradient(
+            equations.cavity, equations.grid, self.centres
+        )
+        changes, slope_changes, _ = self._felt(equations, charges, _by_log_alpha(kernel))
+        by_log_alpha = self.charges @ changes
+        if self.dipoles is not None:
+            by_log_alpha += np.vdot(self.dipoles, slope_changes)
+        by_positions *= by_log_alpha
         return {
             "charge_gradient": values,
-            "position_gradient": self.charges[:, None] * slopes + of_dipoles,
+            "position_gradient": self.charges[:, None] * slopes + of_dipoles + by_positions,
             "dipole_gradient": slopes,
+            "by_spheres": by_log_alpha * by_spheres,
         }
+
+    def _felt(
+        self, equations: Equations, charges: Array, kernel: Kernel
+    ) -> tuple[HostArray, HostArray, HostArray]:
+        """As `potentials_at` has them."""
+        space, axes = equations.space, equations.grid.axes
+        if self.dipoles is not None:
+            return potentials_at(space, axes, self.centres, self.dipoles, kernel, charges)
+        sums = sums_at(space, axes, self.centres, charges, *kernel)
+        return sums[:, 0].copy(), sums[:, 1:].copy(), np.zeros(3)
 
 
 def solve_point_charges(
@@ -109,7 +120,7 @@ def solve_point_charges(
             raise InputError(
                 f"dipoles must have the shape {centres.shape}, one a position, not {dipoles.shape}."
             )
-    solute = Multipoles(centres, charges, dipoles, sharpness(medium, centres))
+    solute = Multipoles(centres, charges, dipoles, sharpness(medium.cavity, grid, centres))
     phi_sol = solute.potential(space, grid)
     seconds = time.perf_counter() - started
 
@@ -124,7 +135,7 @@ def solve_point_charges(
     if doubt := spacing_doubt(solution, centres * BOHR):
         warnings.warn(doubt, NLPBEWarning, stacklevel=2)
     # What users see is Coulomb's law from one cell away on, and finite within.
-    sharp = dataclasses.replace(solute, alpha=_ENDED / grid.inner.spacing)
+    sharp = dataclasses.replace(solute, alpha=ENDED / grid.inner.spacing)
     true_phi_sol = functools.partial(sharp.potential, space, grid)
     return with_solute(solution, true_phi_sol, {"potential": seconds}, solute)
 
@@ -138,21 +149,6 @@ def checked_size(name: str, values: HostArray) -> HostArray:
     return values
 
 
-def sharpness(medium: Medium, centres: HostArray) -> float:
-    """alpha, for a spacing h and a vacuum of radius R around the charges.
-
-    A wide charge leaks into the solvent, by exp(-alpha^2 R^2). A sharp one has waves that are too
-    short for the grid, by exp(-pi^2 / 4 alpha^2 h^2). The two are equal at alpha^2 = pi / 2 h R.
-    """
-    step, (low, high) = medium.grid.inner.spacing, source_bounds(medium.grid)
-    radius = vacuum_clearance(medium.cavity, centres)
-    balanced = math.sqrt(math.pi / (2 * step * radius))
-    contained = _CONTAINED / radius * math.sqrt(resolving_spacing(medium.cavity) / step)
-    # Charge outside these bounds would be lost.
-    room = max(np.minimum(centres - low, high - centres).min(), 0.0) + step / 2
-    return max(balanced, contained, _ENDED / room)
-
-
 def coulomb_kernel(grid: Grid, alpha: float) -> Kernel:
     """erf(alpha r) / r: accurate across the core, and to 1 % out to the walls."""
     core = np.linalg.norm(np.ptp(source_bounds(grid), axis=0) + 8 * grid.inner.spacing)
@@ -164,3 +160,10 @@ def coulomb_kernel(grid: Grid, alpha: float) -> Kernel:
     weights[-1] /= 1 - 1 / _RATIO
     exponents[-1] *= (1 - 1 / _RATIO) / (1 - _RATIO**-3)
     return Kernel(exponents, weights)
+
+
+def _by_log_alpha(kernel: Kernel) -> Kernel:
+    """Its derivative. As one sum, both sides of the difference are truncated alike."""
+    scales = np.exp([_LOG_STEP, -_LOG_STEP])
+    weights = np.outer(kernel.weights, scales * [1, -1]) / (2 * _LOG_STEP)
+    return Kernel(np.outer(kernel.exponents, scales**2).ravel(), weights.ravel())

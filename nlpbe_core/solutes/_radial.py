@@ -88,20 +88,25 @@ def vacuum_radius(cavity: Cavity, positions: HostArray) -> float:
     return next(radius for radius in _INNER_RADII if clearance >= _SLACK * radius)
 
 
-def vacuum_clearance(cavity: Cavity, positions: HostArray) -> float:
-    """How much vacuum surrounds every one of the point charges at `positions`, in bohr."""
+def deepest_spheres(
+    cavity: Cavity, points: HostArray, tried: int = 16
+) -> tuple[HostArray, np.ndarray]:
+    """Each point's depth in the vacuum of the best of its nearest spheres, and which that is."""
     from scipy.spatial import KDTree
 
     tree = KDTree(cavity.centres_bohr)
+    distances, nearest = tree.query(points, k=range(1, min(tried, tree.n) + 1))
+    depths = cavity.vacuum_radii_bohr[nearest] - distances
+    best = np.arange(len(points)), depths.argmax(axis=1)
+    return depths[best], nearest[best]
 
-    def clearances(points: HostArray, spheres: int) -> HostArray:
-        distances, nearest = tree.query(points, k=range(1, min(spheres, tree.n) + 1))
-        return np.asarray((cavity.vacuum_radii_bohr[nearest] - distances).max(axis=1))
 
+def vacuum_clearance(cavity: Cavity, positions: HostArray) -> float:
+    """How much vacuum surrounds every one of the point charges at `positions`, in bohr."""
     # The sphere that holds a point deepest is among its nearest, and mostly the very nearest.
-    found = clearances(positions, 1)
-    is_doubtful = found < clearances(positions[[found.argmin()]], 16)
-    found[is_doubtful] = clearances(positions[is_doubtful], 16)
+    found, _ = deepest_spheres(cavity, positions, tried=1)
+    is_doubtful = found < deepest_spheres(cavity, positions[[found.argmin()]])[0]
+    found[is_doubtful] = deepest_spheres(cavity, positions[is_doubtful])[0]
     worst = int(found.argmin())
     if found[worst] >= _SLACK * _INNER_RADII[-1]:
         return float(found[worst])

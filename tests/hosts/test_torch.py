@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from nlpbe_core import Cavity, Grid, InputError, Medium, UnsupportedError, solve_point_charges
-from nlpbe_core.units import BOHR
 from tests.differences import TWO_TO_ONE
 from tests.hosts.charged_model import ARGUMENTS, CHARGES, POSITIONS, RADII, library, plain_energy
 
@@ -56,7 +55,7 @@ def test_the_options_reach_the_model(torch):
 def test_gradcheck(torch, radii, options):
     arguments = leaves(torch, (POSITIONS, CHARGES, np.array(radii)))
     assert torch.autograd.gradcheck(
-        lambda *values: energy(*values, **options), arguments, atol=1e-6 / BOHR, rtol=0
+        lambda *values: energy(*values, **options), arguments, atol=1e-6, rtol=0
     )
 
 

@@ -58,6 +58,27 @@ def test_gradient_matches_a_difference(case, name):
     assert np.vdot(getattr(solution, name), move) == pytest.approx(slope(energy), abs=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("radii", "name", "move"),
+    [
+        ([1.2, 1.5], "radius_gradient", [1, 0]),
+        ([1.2, 1.2], "radius_gradient", [1, 1]),
+        ([1.25, 1.5], "centre_gradient", [[1, 0, 0], [0, 0, 0]]),
+        ([1.25, 1.5], "position_gradient", [[1, 0, 0], [0, 0, 0]]),
+    ],
+)
+def test_the_width_of_the_charges_follows_a_small_sphere(radii, name, move):
+    shift = [[0.05 * (name != "radius_gradient"), 0, 0], [0, 0, 0]]
+    arguments = {"centres": CENTRES[:2], "positions": CENTRES[:2] + shift, "radii": np.array(radii)}
+    solution, (argument, unit) = solve(**arguments, charges=[-1.3, 0.3]), GRADIENTS[name]
+
+    def energy(step):
+        moved = arguments | {argument: arguments[argument] + step * unit * np.array(move)}
+        return solve(**moved, charges=[-1.3, 0.3], guess=solution).energy
+
+    assert np.vdot(getattr(solution, name), move) == pytest.approx(slope(energy, 1e-5), abs=3e-7)
+
+
 def test_another_namespace_gives_the_same_derivatives():
     arguments, options = CASES["roomy"]
     ours = solved("roomy")
