@@ -17,10 +17,10 @@ OFF_CENTRE = Cluster(
 )
 
 
-def solve(cluster, electrolyte, backend="cpu"):
+def solve(cluster, electrolyte, backend="cpu", **options):
     positions, radii, charges = cluster
     medium = Medium(Cavity(positions, radii), electrolyte, backend=backend)
-    return solve_point_charges(medium, positions, charges)
+    return solve_point_charges(medium, positions, charges, **options)
 
 
 @given(clusters(), electrolytes(), vectors(300))
@@ -69,7 +69,8 @@ def test_swapping_all_signs_changes_nothing(cluster, electrolyte):
 
 @given(clusters(), electrolytes())
 def test_numpy_and_strict_agree(cluster, electrolyte):
-    plain, strict = solve(cluster, electrolyte), solve(cluster, electrolyte, "strict")
+    # The usual tolerance leaves 1e-8 in a field, and that rest depends on how CG's kernels round.
+    plain, strict = (solve(cluster, electrolyte, b, solver_tol=1e-20) for b in ("cpu", "strict"))
     assert strict.energy == pytest.approx(plain.energy, abs=1e-10)
     for field in ("phi_tot", "phi_pol", "rho_pol", "rho_ions", "potential_derivative"):
         values = getattr(strict, field)
