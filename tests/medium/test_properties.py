@@ -1,10 +1,14 @@
 """Symmetries that the solution must have, for random clusters of point charges."""
 
+import os
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import example, given, strategies as st
 from scipy.spatial.transform import Rotation
 
+from nlpbe_backends.cpu import CpuBackend
 from nlpbe_core import Cavity, Electrolyte, Grid, Medium, solve_point_charges
 from nlpbe_core.units import KCAL_PER_HARTREE
 from tests.strategies import Cluster, clusters, electrolytes, vectors
@@ -17,10 +21,10 @@ OFF_CENTRE = Cluster(
 )
 
 
-def solve(cluster, electrolyte, backend="cpu", **options):
+def solve(cluster, electrolyte, backend="cpu"):
     positions, radii, charges = cluster
     medium = Medium(Cavity(positions, radii), electrolyte, backend=backend)
-    return solve_point_charges(medium, positions, charges, **options)
+    return solve_point_charges(medium, positions, charges)
 
 
 @given(clusters(), electrolytes(), vectors(300))
@@ -69,8 +73,10 @@ def test_swapping_all_signs_changes_nothing(cluster, electrolyte):
 
 @given(clusters(), electrolytes())
 def test_numpy_and_strict_agree(cluster, electrolyte):
-    # The usual tolerance leaves 1e-8 in a field, and that rest depends on how CG's kernels round.
-    plain, strict = (solve(cluster, electrolyte, b, solver_tol=1e-20) for b in ("cpu", "strict"))
+    # NumPy's own kernels round CG's steps as strict does, and the fused ones do not.
+    with mock.patch.dict(os.environ, NLPBE_FUSED="0"):
+        plain = solve(cluster, electrolyte, CpuBackend())
+    strict = solve(cluster, electrolyte, "strict")
     assert strict.energy == pytest.approx(plain.energy, abs=1e-10)
     for field in ("phi_tot", "phi_pol", "rho_pol", "rho_ions", "potential_derivative"):
         values = getattr(strict, field)
