@@ -1,5 +1,6 @@
 """The one table of options. Attributes, flags, cache keys and editors' types all come from it."""
 
+from nlpbe_core.options._electrodes import ELECTRODES, Electrode, reference_electrode
 from nlpbe_core.options._keywords import ScanKeywords, SolventKeywords, spelt_out
 from nlpbe_core.options._solvents import (
     WATER_EPS_OPTICAL,
@@ -18,8 +19,10 @@ from nlpbe_core.options._table import (
 )
 
 __all__ = [
+    "ELECTRODES",
     "OPTIONS",
     "WATER_EPS_OPTICAL",
+    "Electrode",
     "Role",
     "ScanKeywords",
     "Solvent",
@@ -29,6 +32,7 @@ __all__ = [
     "is_liquid_water",
     "named_solvent",
     "options_with",
+    "reference_electrode",
     "solvent_abbreviation",
     "solvent_names",
     "spelt_out",

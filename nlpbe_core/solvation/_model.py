@@ -10,7 +10,15 @@ from nlpbe_core.errors import InputError
 from nlpbe_core.grid import padding_for
 from nlpbe_core.medium import ExtraTerms
 from nlpbe_core.model import Cavity, Electrolyte, Ion, checked_ions
-from nlpbe_core.options import OPTIONS, Role, SolventAttributes, is_liquid_water, options_with
+from nlpbe_core.options import (
+    OPTIONS,
+    Electrode,
+    Role,
+    SolventAttributes,
+    is_liquid_water,
+    options_with,
+    reference_electrode,
+)
 
 
 class Settings(SolventAttributes):
@@ -30,6 +38,10 @@ class Settings(SolventAttributes):
     def is_water(self) -> bool:
         """Whether the solvent is water, at any temperature at which that is a liquid."""
         return self.solvent == "water" if self.solvent else is_liquid_water(self.eps)
+
+    def electrode(self, reference: Any) -> Electrode:
+        """Return a reference electrode in this solvent, by its name or its absolute potential."""
+        return reference_electrode(reference, "water" if self.is_water() else self.solvent)
 
     def looks_optical(self) -> bool:
         """Whether PySCF may have set eps to eps_optical, as it does for a vertical excitation."""
