@@ -33,10 +33,15 @@ def fingerprint(mol: Any) -> tuple[Any, ...]:
 
 
 class Solute:
-    """A snapshot of a molecule, which later changes to the original do not reach."""
+    """A snapshot of a molecule, which later changes to the original do not reach.
 
-    def __init__(self, mol: Any) -> None:
+    Attributes:
+        charge: the molecule's; None if it `is_open` to electrons, and so may have any.
+    """
+
+    def __init__(self, mol: Any, is_open: bool = False) -> None:
         self.key = fingerprint(mol)
+        self.charge: float | None = None if is_open else mol.charge
         self.mol = mol.copy(deep=False)
         self.mol._atm, self.mol._bas, self.mol._env = (
             array.copy() for array in (mol._atm, mol._bas, mol._env)
@@ -65,7 +70,8 @@ class Solute:
         """Points, in ångström, whose bounding box holds the electrons."""
         limits = [_TAIL_LIMIT_HYDROGEN if s == "H" else _TAIL_LIMIT for s in self.symbols]
         tails = np.sqrt(_TAIL_DECAY / (2 * self.smallest_exponents)) * BOHR - 0.5
-        tails = np.clip(tails, _SHORTEST_TAIL, _TAIL_LIMIT_ANION if self.mol.charge < 0 else limits)
+        may_be_anion = self.charge is None or self.charge < 0
+        tails = np.clip(tails, _SHORTEST_TAIL, _TAIL_LIMIT_ANION if may_be_anion else limits)
         return np.vstack([self.centres * BOHR + sign * tails[:, None] for sign in (-1, 1)])
 
     def net_charge(self, density: HostArray) -> float:

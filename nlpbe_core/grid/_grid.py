@@ -263,7 +263,7 @@ def near_wall_warning(grid: Grid, eps: float, charge: float) -> str | None:
         )
     else:
         return None
-    return f"The solute has a charge of {charge:+.0f} e, and {problem}."
+    return f"The solute has a charge of {round(charge, 1):+g} e, and {problem}."
 
 
 def anchor_weights(grid: Grid, cavity: Cavity) -> HostArray:

@@ -17,9 +17,19 @@ from nlpbe_core.options._table import (
     check_option_name,
     options_with,
 )
+from nlpbe_core.options._voltage import (
+    DEFAULT_SMEARING,
+    OPEN_MAX_CYCLE,
+    Voltage,
+    checked_reference,
+    checked_smearing,
+    checked_volts,
+)
 
 __all__ = [
+    "DEFAULT_SMEARING",
     "ELECTRODES",
+    "OPEN_MAX_CYCLE",
     "OPTIONS",
     "WATER_EPS_OPTICAL",
     "Electrode",
@@ -28,7 +38,11 @@ __all__ = [
     "Solvent",
     "SolventAttributes",
     "SolventKeywords",
+    "Voltage",
     "check_option_name",
+    "checked_reference",
+    "checked_smearing",
+    "checked_volts",
     "is_liquid_water",
     "named_solvent",
     "options_with",

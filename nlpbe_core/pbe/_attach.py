@@ -63,7 +63,9 @@ def pbe_for_scf(mf: Any, solvent_obj: NLPBE | None = None, dm: Any = None) -> An
     )
     if not isinstance(solvent, NLPBE):
         raise InputError(f"The solvent must be an NLPBE object, not {type(solvent).__name__}.")
-    solvated = attach_afresh(attach_on_gpu if on_gpu else attach, mf, solvent)
+    # A solvated SCF knows what else to keep, such as its voltage.
+    route = getattr(mf, "_attach", attach_on_gpu if on_gpu else attach)
+    solvated = attach_afresh(route, mf, solvent)
     if dm is not None:
         solvent.e, solvent.v = solvent.kernel(dm)
         solvent.frozen = True
@@ -143,6 +145,8 @@ class SolvatedSCF(solvated_base(SCFWithSolvent, _check_supported)):  # type: ign
 
     def _on_host(self, dm: Any) -> Any:
         return dm
+
+    _on_device = _on_host
 
     def _tagged(self, veff: Any, energy: float, fock: HostArray) -> Any:
         return lib.tag_array(veff, e_solvent=energy, v_solvent=fock)

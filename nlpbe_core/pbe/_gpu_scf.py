@@ -92,8 +92,11 @@ class SolvatedGpuSCF(solvated_base(SCFWithSolvent, _check_supported)):  # type: 
 
     _on_host = staticmethod(_on_host)
 
+    def _on_device(self, array: HostArray) -> Any:
+        return get_backend("cuda").upload(array)
+
     def _tagged(self, veff: Any, energy: float, fock: HostArray) -> Any:
-        return tag_array(veff, e_solvent=energy, v_solvent=get_backend("cuda").upload(fock))
+        return tag_array(veff, e_solvent=energy, v_solvent=self._on_device(fock))
 
     def Gradients(self) -> Any:
         """The nuclear gradient, with the solvent's part."""

@@ -29,7 +29,7 @@ def build_medium(
     positions: HostArray,
     *,
     cover: HostArray,
-    charge: float,
+    charge: float | None,
     max_memory: float | None = None,
     grid: Grid | None = None,
     made_for: Cavity | None = None,
@@ -40,7 +40,7 @@ def build_medium(
         symbols: of all atoms; None marks a ghost atom.
         positions: (n, 3), in Å, of the atoms that are not ghosts.
         cover: points, in Å, that a new grid's core must hold.
-        charge: the solute's, in e.
+        charge: the solute's, in e; None for one grid that serves any charge in any salt.
         max_memory: the MB that the grid may take.
         grid: one to use in place of a new one.
         made_for: the cavity that `grid` was made for, if it should move with the atoms.
@@ -51,6 +51,8 @@ def build_medium(
         names = "spacing", "margin", "length", "ngrids", "boundary", "eps"
         layout = {name: getattr(settings, name) for name in names}
         layout |= {"cavity": cavity, "cover": cover}
+        if charge is None:  # the finest padding, for what a dilute salt adds to the capacitance
+            layout["eps"], charge = 1.0, 1.0
         hints = settings.model.grid_hints(settings, cavity, cover, charge)
         grid = Grid.around(**layout | hints)
     elif made_for:

@@ -43,6 +43,20 @@ class Settings(SolventAttributes):
         """Return a reference electrode in this solvent, by its name or its absolute potential."""
         return reference_electrode(reference, "water" if self.is_water() else self.solvent)
 
+    def electrode_or_aqueous(self, reference: Any) -> tuple[Electrode, str | None]:
+        """Return `electrode`; or where this solvent lacks it, the aqueous one and a warning."""
+        aqueous = reference_electrode(reference, "water")
+        try:
+            return self.electrode(reference), None
+        except InputError:
+            if aqueous.name == "Fc":  # it is in the solvent itself
+                raise
+        return aqueous, (
+            f"The liquid junction of {aqueous.name} to {self.solvent or 'this solvent'} is not "
+            f"known, so the electrode is taken at its {aqueous.volts:g} V of water, which may be "
+            "off by 0.2 V. Give the reference as an absolute potential to choose another."
+        )
+
     def looks_optical(self) -> bool:
         """Whether PySCF may have set eps to eps_optical, as it does for a vertical excitation."""
         return self.eps == self.eps_optical and self.solvent in (None, "water")
@@ -79,11 +93,13 @@ class Electrons(NamedTuple):
         spin: the number of unpaired electrons.
         smallest_exponents: of each atom's Gaussians, ghost atoms included, per bohr^2; None for a
             density without a basis set.
+        is_open: whether they come and go, as at an electrode, so that `charge` is a result.
     """
 
     charge: float
     spin: int = 0
     smallest_exponents: HostArray | None = None
+    is_open: bool = False
 
 
 class ModelAtoms(Protocol):

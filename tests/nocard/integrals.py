@@ -228,7 +228,9 @@ def _replace_scf_integrals():
         mf = gradients.base
         for undo in ("undo_solvent", "undo_scanner"):
             mf = getattr(mf, undo)() if hasattr(mf, undo) else mf
-        return mf.to_cpu().Gradients().grad_elec()
+        on_host = mf.to_cpu().Gradients()
+        on_host.grid_response = getattr(gradients, "grid_response", False)
+        return on_host.grad_elec()
 
     for package in (gpu4pyscf.grad, gpu4pyscf.df.grad):
         for name in ("rhf", "uhf", "rks", "uks"):

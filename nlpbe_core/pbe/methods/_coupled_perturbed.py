@@ -21,6 +21,7 @@ from pyscf.lib import logger
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.errors import ConvergenceError
 from nlpbe_core.medium import SOLVERS
+from nlpbe_core.pbe.scf import CONTROL
 from nlpbe_core.pbe.solvent import NLPBE, Displacements, Response, relaxation_response
 from nlpbe_core.solvation import Settings
 
@@ -54,6 +55,7 @@ def obstacle(mf: Any, grid_response: bool) -> str | None:
     full = 1 if gas.istype("UHF") else 2
     occupations = np.atleast_2d(gas.mo_occ)
     obstacles = {
+        "PySCF's Hessian lacks the response of the occupations": CONTROL in vars(mf),
         f"PySCF has no analytic Hessian of {type(gas).__name__}": getattr(gas, "only_dfj", False)
         or any(base.__module__ not in _COVERED for base in type(gas).__mro__),
         "PySCF's Hessian lacks the quadrature grid's response; set grid_response=False": (

@@ -5,7 +5,6 @@ displaced geometry. The grid keeps its size and only follows its anchor, so no r
 or goes between two gradients.
 """
 
-import copy
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,7 +16,7 @@ from nlpbe_core._arrays import HostArray
 from nlpbe_core.errors import ConvergenceError, InputError, UnsupportedError
 from nlpbe_core.pbe.methods._coupled_perturbed import coupled_hessian, obstacle
 from nlpbe_core.pbe.methods._gradients import check_has_forces
-from nlpbe_core.pbe.scf import run_if_stale, solvent_at
+from nlpbe_core.pbe.scf import run_if_stale, solvent_at, without_symmetry
 from nlpbe_core.pbe.solvent import NEARBY
 
 # An error in the orbitals enters a gradient at first order, and is then divided by the step.
@@ -118,7 +117,7 @@ class Hessian(lib.StreamObject):
         solvent.state.hold_grid(setup)
         worker = mf.undo_solvent().remove_soscf().copy()
         if mf.mol.symmetry:
-            worker = _without_symmetry(worker)
+            worker = without_symmetry(worker)  # which a displacement would break
         for name in _GEOMETRY_CACHES:
             if vars(worker).get(name) is not None:
                 setattr(worker, name, lib.view(vars(worker)[name], type(vars(worker)[name])))
@@ -150,19 +149,3 @@ def _chosen_atoms(atmlst: Any, count: int) -> Any:
     if atoms.dtype.kind not in "iu" or not np.all((-count <= atoms) & (atoms < count)):
         raise InputError(f"atmlst must list atoms from 0 to {count - 1}, not {atmlst!r}.")
     return atoms % count
-
-
-def _without_symmetry(mf: Any) -> Any:
-    """Return `mf` without point-group adaptation, which a displacement would break."""
-    symmetric = next(
-        base
-        for base in type(mf).__mro__
-        if base.__module__.endswith("_symm") and "__name_mixin__" not in vars(base)
-    )
-    mol = copy.copy(mf.mol)
-    mol.symmetry = False
-    kind = "ROHF" if mf.istype("ROHF") else "UHF" if mf.istype("UHF") else "RHF"
-    plain = getattr(mol, kind.replace("HF", "KS") if mf.istype("KohnShamDFT") else kind)()
-    mf.__class__ = lib.replace_class(type(mf), symmetric, type(plain))
-    vars(mf).pop("irrep_nelec", None)
-    return mf

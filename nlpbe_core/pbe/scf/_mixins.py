@@ -3,6 +3,7 @@
 The name of `restored_scf`, and those of the classes in a recipe, are a stored format.
 """
 
+import copy
 import sys
 from typing import Any
 
@@ -17,6 +18,22 @@ def with_mixin(method: Any, mixin: type, solvent: Any, plain: type | None = None
     """Put `mixin` in front of the class of `method`, or of `plain`, named as PySCF expects."""
     plain = plain or type(method)
     return lib.set_class(method, (mixin, plain), type(solvent).__name__ + plain.__name__)
+
+
+def without_symmetry(mf: Any) -> Any:
+    """Take the point-group adaptation out of the class of `mf`, and return it."""
+    symmetric = next(
+        base
+        for base in type(mf).__mro__
+        if base.__module__.endswith("_symm") and "__name_mixin__" not in vars(base)
+    )
+    mol = copy.copy(mf.mol)
+    mol.symmetry = False
+    kind = "ROHF" if mf.istype("ROHF") else "UHF" if mf.istype("UHF") else "RHF"
+    plain = getattr(mol, kind.replace("HF", "KS") if mf.istype("KohnShamDFT") else kind)()
+    mf.__class__ = lib.replace_class(type(mf), symmetric, type(plain))
+    vars(mf).pop("irrep_nelec", None)
+    return mf
 
 
 def reduce_by_recipe(method: Any, _protocol: Any) -> tuple[Any, ...]:

@@ -51,7 +51,7 @@ def attach_afresh(attach: Attach, mf: Any, solvent: NLPBE) -> Any:
             "Make both from the same Mole, or call solvent.reset(mf.mol)."
         )
     if not hasattr(mf, "with_solvent"):
-        for name in _replaced_methods(mf):
+        for name in replaced_methods(mf):
             raise UnsupportedError(
                 f"{name} was replaced on the SCF object, as by scf.addons.dynamic_level_shift_, "
                 "and would bypass the solvent. Call pbe_for_scf first, and replace it afterwards."
@@ -70,7 +70,7 @@ def keeping_solvent(name: str) -> Callable[..., Any]:
     def convert(mf: Any, *args: Any, **kwargs: Any) -> Any:
         gas = getattr(mf.undo_solvent(), name)(*args, **kwargs)
         solvated = mf._attach(gas, mf.with_solvent)
-        vars(solvated).update(_replaced_methods(mf))
+        vars(solvated).update(replaced_methods(mf))
         return solvated
 
     convert.__doc__ = f"PySCF's {name}, with the solvent kept."
@@ -82,7 +82,7 @@ def solvated_base(library_mixin: Any, check: Callable[[Any], None]) -> Any:
 
     It cannot be a second base beside that one, since `undo_solvent` would then leave it behind.
     `check` refuses an SCF object of an unsupported kind. A subclass supplies `_attach` (an
-    `Attach`), `_on_host` and `_tagged`.
+    `Attach`), `_on_host`, `_on_device` and `_tagged`.
     """
 
     class Solvated(library_mixin):
@@ -92,7 +92,7 @@ def solvated_base(library_mixin: Any, check: Callable[[Any], None]) -> Any:
             """Return this calculation in the gas phase."""
             gas = super().undo_solvent()
             gas.scf_summary = {k: v for k, v in self.scf_summary.items() if k != "e_solvent"}
-            for name in (HELD_FIELD, *_replaced_methods(self)):  # they would lead to the solvent
+            for name in (HELD_FIELD, *replaced_methods(self)):  # they would lead to the solvent
                 vars(gas).pop(name, None)
             return gas
 
@@ -179,7 +179,7 @@ def solvated_base(library_mixin: Any, check: Callable[[Any], None]) -> Any:
     return Solvated
 
 
-def _replaced_methods(mf: Any) -> dict[str, Any]:
+def replaced_methods(mf: Any) -> dict[str, Any]:
     """Return the methods replaced on this SCF object that could bypass the solvent."""
     return {
         name: value
@@ -192,7 +192,7 @@ def _replaced_methods(mf: Any) -> dict[str, Any]:
 
 def _refuse_bypass(mf: Any) -> None:
     """Refuse a solvated SCF whose replaced methods take no notice of the solvent's terms."""
-    replaced = _replaced_methods(mf).keys() & {"get_fock", "energy_elec", "energy_tot", "get_veff"}
+    replaced = replaced_methods(mf).keys() & {"get_fock", "energy_elec", "energy_tot", "get_veff"}
     if not replaced or mf.mo_coeff is None:
         return
     dm, hcore, overlap = mf.make_rdm1(), mf.get_hcore(), mf.get_ovlp()

@@ -14,10 +14,11 @@ from nlpbe_core.fit import fingerprint
 from nlpbe_core.pbe.solvent import NLPBE
 
 # Our notes on the SCF object, which its copies and pickles inherit.
-_OPTIONS = "_solved_in"  # the solvent's options in the last run
+_OPTIONS = "_solved_in"  # the solvent's options in the last run, and any control
 _FIELD = "_solved_field"  # whether the solvent was frozen then, and its Fock term
 _GEOMETRY = "_integrals_for"  # the molecule that the SCF's integrals belong to
 HELD_FIELD = "_held_field"
+CONTROL = "_control"  # of an SCF that is open to electrons: what decides their number
 # What PySCF's objects share with their copies and scanners, and move along with them.
 _SHARED_PARTS = ("with_df", "grids", "with_x2c", "_scf")
 # Solves for one density agree this well, in hartree.
@@ -27,7 +28,7 @@ _SAME_FIELD = 1e-5
 def solvent_at(mf: Any, mol: Any) -> NLPBE:
     """Return the solvent, moved to `mol`. Scanners and copies share it, and leave it elsewhere."""
     solvent: NLPBE = mf.with_solvent
-    solvent.mol = mol
+    solvent.mol, solvent.state.is_open = mol, CONTROL in vars(mf)
     if solvent.frozen and getattr(solvent.v, "shape", None) != (mol.nao_nr(),) * 2:
         raise InputError(
             "The solvent is frozen, but has no potential for this molecule. "
@@ -68,7 +69,7 @@ def held_field(mf: Any, mol: Any) -> tuple[float, Any] | None:
 def is_stale(mf: Any) -> bool:
     """Whether the SCF has no orbitals, or orbitals for another solvent, geometry or field."""
     solvent, notes = mf.with_solvent, vars(mf)
-    has_other_options = notes.get(_OPTIONS) != solvent.state.options.model_key()
+    has_other_options = notes.get(_OPTIONS) != _conditions(mf)
     if mf.mo_coeff is None or has_other_options or _has_moved(mf):
         return True
     was_frozen, field = notes.get(_FIELD, (solvent.frozen, solvent.v))
@@ -124,8 +125,12 @@ def note_solved(mf: Any) -> None:
     solvent = mf.with_solvent
     note_reset(mf)
     _, field = held_field(mf, mf.mol) or (solvent.e, solvent.v)
-    setattr(mf, _OPTIONS, solvent.state.options.model_key())
+    setattr(mf, _OPTIONS, _conditions(mf))
     setattr(mf, _FIELD, (solvent.frozen, field))
+
+
+def _conditions(mf: Any) -> str:
+    return f"{mf.with_solvent.state.options.model_key()}{vars(mf).get(CONTROL, '')}"
 
 
 def _has_moved(mf: Any) -> bool:

@@ -46,7 +46,7 @@ class HeldGrid(NamedTuple):
         made_for = self.solute
         return (
             settings.geometry_key() == self.settings.geometry_key()
-            and (solute.symbols, solute.mol.charge) == (made_for.symbols, made_for.mol.charge)
+            and (solute.symbols, solute.charge) == (made_for.symbols, made_for.charge)
             and np.array_equal(solute.smallest_exponents, made_for.smallest_exponents)
             and bool(np.abs(solute.centres - made_for.centres).max() <= NEARBY + 1e-9)
         )
@@ -132,7 +132,7 @@ def new_medium(
         solute.symbols,
         solute.centres[solute.real_atoms] * BOHR,
         cover=solute.electron_extent(),
-        charge=solute.mol.charge,
+        charge=solute.charge,
         max_memory=max_memory,
         grid=held.grid if held else None,
         made_for=held.cavity if held else None,

@@ -62,6 +62,7 @@ class SolventState:
         solved_for: what `result` is the solution for.
         field_for: the molecule's fingerprint and the given options when `NLPBE.v` was last set.
         expects_whole_density: whether to warn of a density without the molecule's charge.
+        is_open: whether the SCF that last used the solvent chooses its own number of electrons.
     """
 
     def __init__(self) -> None:
@@ -76,6 +77,7 @@ class SolventState:
         self.field_for: tuple[Any, Mapping[str, Any]] = None, {}
         self.running_scf: RunningSCF | None = None
         self.expects_whole_density = True
+        self.is_open = False
         self._solute: Solute | None = None
         self._held_grid: HeldGrid | None = None
 
@@ -108,9 +110,12 @@ class SolventState:
 
     def solute(self) -> Solute:
         """Return the molecule's snapshot: one a geometry, since it keeps the overlap integrals."""
-        if self._solute is None or self._solute.key != fingerprint(self.mol):
-            self._solute = Solute(self.mol)
+        if self._solute is None or not self._is_current(self._solute):
+            self._solute = Solute(self.mol, self.is_open)
         return self._solute
+
+    def _is_current(self, solute: Solute) -> bool:
+        return solute.key == fingerprint(self.mol) and (solute.charge is None) == self.is_open
 
     def check_geometry(self) -> None:
         """Raise now what a set-up would raise of radii, box and fitting set."""
@@ -120,7 +125,7 @@ class SolventState:
     def setup(self, with_df: Any = None) -> Setup:
         """The set-up for the molecule and the options as they are now."""
         settings, solute = self.options.settings(), self.solute()
-        if self.last_setup and self.last_setup.solute.key != solute.key:
+        if self.last_setup and not self._is_current(self.last_setup.solute):
             self.last_setup = None  # frees the old integrals before the new ones are made
         if self.last_setup is None or self.last_setup.settings != settings:
             max_memory = _checks.number("max_memory", self.max_memory, at_least=0)
@@ -174,10 +179,12 @@ class SolventState:
         is_whole, setup = self.expects_whole_density, self.last_setup
         messages = _solve_warnings(self.result, *self.solved_for, self.options, is_whole=is_whole)
         if setup:
-            mol, exponents = setup.solute.mol, setup.solute.smallest_exponents
-            messages += setup.atoms.warnings(
-                setup.settings, Electrons(mol.charge, mol.spin, exponents)
-            )
+            solute, density = self.solved_for
+            charge = solute.charge
+            if charge is None:
+                charge = round(solute.net_charge(density), 1)
+            electrons = Electrons(charge, solute.mol.spin, solute.smallest_exponents, self.is_open)
+            messages += setup.atoms.warnings(setup.settings, electrons)
         return messages
 
     def emit_warnings(self) -> None:
@@ -194,10 +201,11 @@ def _solve_warnings(
     """Return the reasons to distrust a solve. Unless `is_whole`, electrons may be missing."""
     charge, seen = solute.net_charge(density), solution.solute_charge
     messages = [near_wall_warning(solution.grid, solution.equations.eps, charge)]
-    if is_whole and abs(charge - solute.mol.charge) > 0.5:
+    if is_whole and solute.charge is not None and abs(charge - solute.charge) > 0.5:
         messages.append(
             f"The density makes the solute's charge {charge:+.2f} e, but mol.charge is "
-            f"{solute.mol.charge:+g}. Check that dm holds both spins, and mol's charge."
+            f"{solute.charge:+g}. Check that dm holds both spins, and mol's charge. For a charge "
+            "that is no whole number, or follows a voltage, use at_charge or at_potential."
         )
     if abs(seen - charge) > _CHARGE_TOLERANCE:
         has_box = options.value("length") is not None or options.value("ngrids") is not None

@@ -33,6 +33,7 @@ from nlpbe_core.medium import WATER_EPS, ExtraTerms, SphereTensions
 from nlpbe_core.model import (
     BULKY_IONS,
     DEFAULT_TEMPERATURE,
+    NON_METALS,
     Cavity,
     Ion,
     NamedIon,
@@ -315,11 +316,18 @@ class CalibratedAtoms(abc.ABC):
 
     def warnings(self, settings: Settings, electrons: Electrons | None = None) -> list[str]:
         warnings = self.form_warnings(electrons)
-        if electrons and electrons.charge < 0 and self._lacks_diffuse_functions(electrons):
+        if electrons and electrons.charge <= -0.5 and self._lacks_diffuse_functions(electrons):
             warnings.append(
                 "The solute is an anion, and its basis has no diffuse functions. The calibrated "
                 "model then solvates it too strongly, by several kcal/mol. Use def2-SVPD or "
                 "def2-TZVPD."
+            )
+        if electrons and electrons.is_open and len(metals := self._metals_without_radius()) > 1:
+            warnings.append(
+                f"The calibrated model knows metals only as ions. Around {metals[0]} in a cluster, "
+                "its small sphere lets the solvent into the electrons, which favours a high "
+                "charge. Give the metal a radius of 2.5 Å or more in `radii`, or take "
+                "model='paper'."
             )
         brine = self.model.brine(vars(settings))
         if abs(settings.T - FITTED_AT) > _FAR_KELVIN:
@@ -340,6 +348,11 @@ class CalibratedAtoms(abc.ABC):
                 "are extrapolated beyond those of 5 mol/L of a 1:1 salt."
             )
         return warnings
+
+    def _metals_without_radius(self) -> list[str]:
+        """Return the symbol of each metal atom whose radius the user has left to the model."""
+        own, atoms = self.given["overrides"], zip(self.indices, self.symbols, strict=True)
+        return [s for i, s in atoms if s not in NON_METALS and s not in own and i not in own]
 
     def _lacks_diffuse_functions(self, electrons: Electrons) -> bool:
         if electrons.smallest_exponents is None:
