@@ -104,7 +104,7 @@ class Outputs:
                 temperature=outcome.settings.T,
             )
         if self._plot is not None:
-            histories = outcome.scf.histories if outcome.scf else None
+            histories = outcome.any_scf.histories if outcome.any_scf else None
             plot_solution(self._plot, solution, outcome.atoms, histories)
         return list(filter(None, [self._fock, *(each.path for each in self._maps), self._plot]))
 

@@ -10,6 +10,7 @@ from typing import Any
 from nlpbe_core import __version__
 from nlpbe_core.grid import Grid
 from nlpbe_core.jobs import Identity, Outcome, SaltEffect
+from nlpbe_core.options import ELECTRODES
 from nlpbe_core.solvation import Settings
 from nlpbe_core.units import KCAL_PER_HARTREE
 
@@ -86,6 +87,7 @@ def json_record(
 ) -> dict[str, Any]:
     """Everything about the run, with energies in hartree. Later versions only add keys."""
     solution, scf, is_of_charges = outcome.solution, outcome.scf, outcome.is_of_charges
+    electrode, any_scf = outcome.electrode, outcome.any_scf
     return {
         **record_head(),
         "file": path,
@@ -99,12 +101,18 @@ def json_record(
         "dg_uncertainty": solution.dg_uncertainty,
         "e_gas": scf and scf.e_gas,
         "e_solvated": scf and scf.e_solvated,
+        "volts": electrode and electrode.volts,
+        "reference": electrode and electrode.reference.name,
+        "reference_volts": electrode and electrode.reference.volts,
+        "smearing": electrode and electrode.smearing,
+        "grand_potential": electrode and electrode.grand_potential,
+        "e_free": electrode and electrode.e_free,
         "terms": solution.terms,
         "salt_effect": effect and effect._asdict(),
-        "chemistry": scf and dataclasses.asdict(scf.chemistry),
+        "chemistry": any_scf and dataclasses.asdict(any_scf.chemistry),
         **record_of_setting(outcome.settings, solution.grid, backend),
         "residuals": solution.residuals,
-        "geometries": scf and scf.geometries,
+        "geometries": any_scf and any_scf.geometries,
         "notes": notes,
         "warnings": outcome.warnings,
         "atom_energies": outcome.atom_energies().tolist() if is_of_charges else None,
@@ -132,6 +140,17 @@ def text_report(
             (f"  cost of {changes} the solute", scf.dg_solvation - solution.energy),
             ("  solvent's energy (e_solvent)", solution.energy),
         ]
+    elif electrode := outcome.electrode:
+        reference = electrode.reference
+        absolute = f" ({reference.volts:g} V absolute)" * (reference.name in ELECTRODES)
+        lines += [
+            f"Electrode {electrode.volts:+g} V against {reference.name}{absolute}, "
+            f"smearing {electrode.smearing:g} hartree",
+            "",
+            f"{'Charge':<42}{outcome.charge:+10.4f} e",
+            f"{'Grand potential (grand_potential)':<35}{electrode.grand_potential:17.8f} hartree",
+        ]
+        rows = [("  solvent's energy (e_solvent)", solution.energy)]
     else:
         rows = [("Solvation energy, frozen (e_solvent)", solution.energy)]
     rows += [(f"    {_TERM_LABELS[name]}", value) for name, value in solution.terms.items()]
@@ -139,14 +158,12 @@ def text_report(
         rows.append(("Polar energy, as in APBS (e_polar)", outcome.polar_energy))
     if solution.dg_uncertainty is not None:
         rows.append(("Error bar (dg_uncertainty)", solution.dg_uncertainty))
-    lines += ["", *(energy_line(*row) for row in rows)]
+    lines += [*[""] * (not outcome.electrode), *(energy_line(*row) for row in rows)]
     if effect:
         lines += ["", *_describe_effect(effect)]
-    if scf and scf.geometries:
+    if geometries := outcome.any_scf and outcome.any_scf.geometries:
         lines += ["", "Geometry in solution (Å)"]
-        lines += [
-            f"{s:<2} {x:13.6f} {y:13.6f} {z:13.6f}" for s, x, y, z in scf.geometries["solution"]
-        ]
+        lines += [f"{s:<2} {x:13.6f} {y:13.6f} {z:13.6f}" for s, x, y, z in geometries["solution"]]
     return "\n".join(lines)
 
 
@@ -182,7 +199,7 @@ def _describe_effect(effect: SaltEffect) -> list[str]:
 def _describe_solute(outcome: Outcome) -> str:
     if outcome.is_of_charges:
         return f"{len(outcome.atoms.charges)} point charges"
-    chemistry = outcome.scf and outcome.scf.chemistry
+    chemistry = outcome.any_scf and outcome.any_scf.chemistry
     method = f"{chemistry.xc}/{chemistry.basis}" if chemistry else "the file's density"
     return f"{outcome.n_electrons:g} electrons, {method}"
 

@@ -10,7 +10,7 @@ from typing import Any
 from nlpbe_core.cli._model_flags import add_model_flags, model_options
 from nlpbe_core.cli._outputs import Outputs, add_output_flags
 from nlpbe_core.cli._report import add_report_flags, json_record, progress_of, text_report
-from nlpbe_core.cli._solute_flags import add_solute_flags, given_cores
+from nlpbe_core.cli._solute_flags import add_solute_flags, add_voltage_flags, given_cores
 from nlpbe_core.errors import BackendError, InputError
 from nlpbe_core.io import (
     FORMATS,
@@ -25,6 +25,7 @@ from nlpbe_core.io import (
 from nlpbe_core.jobs import (
     Chemistry,
     SaltEffect,
+    electrode_job_for,
     identity_of,
     job_for,
     read_frame,
@@ -32,9 +33,10 @@ from nlpbe_core.jobs import (
     with_stated,
     without_salt,
 )
+from nlpbe_core.options import OPEN_MAX_CYCLE, Voltage
 from nlpbe_core.solvation import checked_settings
 
-_SCF_FLAGS = ("spin", "basis", "ecp", "xc", "density_fit", "max_cycle", "optimize")
+_SCF_FLAGS = ("spin", "basis", "ecp", "xc", "density_fit", "max_cycle", "optimize", "volts")
 _MEANINGLESS: dict[type, tuple[str, tuple[str, ...]]] = {
     Geometry: ("a geometry, whose cores come with --basis", ("cores",)),
     Wavefunction: ("a finished density, on which no SCF is run", _SCF_FLAGS),
@@ -80,6 +82,7 @@ def register(commands: Any) -> None:
         "coefficient and a neutral solute's Setschenow constant",
     )
     add_solute_flags(parser)
+    add_voltage_flags(parser)
     add_model_flags(parser)
     add_output_flags(parser)
 
@@ -91,7 +94,16 @@ def run(flags: argparse.Namespace) -> int:
     name = flags.file or f"smiles:{flags.smiles}"
     options, given = model_options(vars(flags)), vars(flags) | {"cores": given_cores(flags)}
     Chemistry.from_flags(given)  # a bad flag should not wait for a large file
-    electrolyte = checked_settings(options).electrolyte()
+    settings = checked_settings(options)
+    electrolyte, voltage = settings.electrolyte(), Voltage.from_flags(given)
+    if voltage:
+        settings.electrode_or_aqueous(voltage.reference)
+        given["max_cycle"] = flags.max_cycle or OPEN_MAX_CYCLE
+    if flags.salt_effect and voltage:
+        raise InputError(
+            "--salt-effect does not go with --volts: without salt, a potential means little. "
+            "Compare concentrations with `nlpbe scan --volts ... --cb 0.01 1`."
+        )
     if flags.salt_effect and not electrolyte.ions:
         raise InputError("--salt-effect needs a salt. Add one, as in --salt NaCl:1 or --cb 0.15.")
     outputs, show = Outputs(flags), progress_of(flags)
@@ -111,8 +123,13 @@ def run(flags: argparse.Namespace) -> int:
             source = read_source(flags.file, given)
         if isinstance(source, Geometry):
             source, given = with_stated(source, given)
-        job = job_for(source, Chemistry.from_flags(given), optimize=bool(flags.optimize))
-        outcome, effect = job.solve(options, show), None
+        chemistry, optimize, effect = Chemistry.from_flags(given), bool(flags.optimize), None
+        if voltage:
+            at_electrode = electrode_job_for(source, chemistry, optimize=optimize)
+            outcome = at_electrode.solve(options, voltage, show)
+        else:
+            job = job_for(source, chemistry, optimize=optimize)
+            outcome = job.solve(options, show)
         if flags.salt_effect:
             show("Without the salt:")
             transfer = outcome.free_energy - job.solve(without_salt(options), show).free_energy
@@ -121,6 +138,9 @@ def run(flags: argparse.Namespace) -> int:
     if flags.frame is not None:
         notes = (f"This is frame {flags.frame}.", *notes)
     identity = identity_of(source, given)
+    if voltage:  # the input's charge and spin were a first guess
+        sources = identity.sources | {"charge": None, "multiplicity": None}
+        identity = identity._replace(multiplicity=None, sources=sources)
     # The energy first, so that a full disk does not lose it.
     if flags.json:
         record = json_record(

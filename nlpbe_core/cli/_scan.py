@@ -10,9 +10,10 @@ from typing import Any
 
 from nlpbe_core import _checks, jobs
 from nlpbe_core.cli._model_flags import add_model_flags, model_options
-from nlpbe_core.cli._solute_flags import add_solute_flags, given_cores
+from nlpbe_core.cli._solute_flags import add_solute_flags, add_voltage_flags, given_cores
 from nlpbe_core.errors import BackendError, InputError
 from nlpbe_core.jobs import CHEMISTRY, VARIABLE
+from nlpbe_core.options import Voltage
 
 # A comma between values, but not that in 1,2-dichloroethane or N,N-dimethylformamide.
 _BETWEEN_NAMES = re.compile(r"(?<!\d)(?<!\b[a-z]),|(?<=\d),(?!\d)", re.I)
@@ -26,8 +27,8 @@ def register(commands: Any) -> None:
         "scan",
         help="solvate many molecules in many solutions",
         description="Solvate each file at each combination of the values given: every numeric "
-        "option, --cavity, --solvent and --salt take several, as in `nlpbe scan a.xyz b.molden "
-        "--cb 0 0.1 1`. Run it again to resume.",
+        "option, --cavity, --solvent, --salt and --volts take several, as in `nlpbe scan a.xyz "
+        "b.molden --cb 0 0.1 1`. Run it again to resume.",
         allow_abbrev=False,
     )
     parser.set_defaults(command=run)
@@ -44,6 +45,7 @@ def register(commands: Any) -> None:
     where.add_argument("--workers", type=int, metavar="N", help="processes on this machine")
     where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask cluster's; needs the extra")
     add_solute_flags(parser, type=str, nargs="+")
+    add_voltage_flags(parser, type=str, nargs="+", action="extend")
     add_model_flags(parser, several=VARIABLE)
 
 
@@ -73,14 +75,27 @@ def run(flags: argparse.Namespace) -> int:
             executor=executor,
             progress=not flags.quiet,
             cores=given_cores(flags),
+            volts=flags.volts and _values("volts", flags.volts, float),
+            reference=flags.reference,
+            smearing=flags.smearing,
             **options,
         )
     failed = [row for row in rows if row.error]
     for (file, frame), error in {(row.file, row.frame): row.error for row in failed}.items():
         which = "" if frame is None else f", frame {frame},"
         print(f"nlpbe: {file}{which} failed: {error}", file=sys.stderr)
+    for first, *_ in jobs.voltage_curves(rows):
+        if first.pzc is not None and (voltage := Voltage.from_flags(given | first.point)):
+            print(
+                f"Potential of zero charge: {first.pzc:+.3f} {voltage.unit} ({_curve_name(first)})"
+            )
     print(f"{len(rows) - len(failed)} of {len(rows)} rows succeeded; they are in {flags.output}")
     return 1 if failed else 0
+
+
+def _curve_name(row: jobs.ScanRow) -> str:
+    others = [f"{name} {value}" for name, value in row.point.items() if name != "volts"]
+    return ", ".join([row.file, *[f"frame {row.frame}"] * (row.frame is not None), *others])
 
 
 def _values(name: str, words: list[str], kind: type) -> list[Any]:

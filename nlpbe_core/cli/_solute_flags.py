@@ -5,6 +5,7 @@ from typing import Any
 
 from nlpbe_core.cli._model_flags import by_atom
 from nlpbe_core.jobs import Chemistry
+from nlpbe_core.options import DEFAULT_SMEARING, ELECTRODES, OPEN_MAX_CYCLE
 
 
 def add_solute_flags(parser: argparse.ArgumentParser, **per_file: Any) -> None:
@@ -50,6 +51,28 @@ def add_solute_flags(parser: argparse.ArgumentParser, **per_file: Any) -> None:
     )
     group.add_argument(
         "--max-cycle", type=int, metavar="N", help=f"most SCF cycles (default: {default.max_cycle})"
+    )
+
+
+def add_voltage_flags(parser: argparse.ArgumentParser, **several: Any) -> None:
+    """Add the flags of a fixed potential. `several` changes how the volts are read."""
+    group = parser.add_argument_group("fixed electrode potential, for geometries")
+    group.add_argument(
+        "--volts",
+        help="the electrode's potential, which the charge follows. --charge and --spin are then "
+        f"a first guess, and --max-cycle is {OPEN_MAX_CYCLE}",
+        **{"type": float, "metavar": "V", **several},
+    )
+    group.add_argument(
+        "--reference",
+        metavar="NAME",
+        help=f"{', '.join(ELECTRODES)}, or an absolute potential in V (default: {ELECTRODES[0]})",
+    )
+    group.add_argument(
+        "--smearing",
+        type=float,
+        metavar="HARTREE",
+        help=f"kT of the Fermi function (default: {DEFAULT_SMEARING})",
     )
 
 

@@ -5,6 +5,7 @@ from nlpbe_core.jobs._chemistry import CHEMISTRY as CHEMISTRY, Chemistry as Chem
 from nlpbe_core.jobs._input import (
     Identity as Identity,
     Source as Source,
+    electrode_job_for as electrode_job_for,
     identity_of as identity_of,
     job_for as job_for,
     read_frame as read_frame,
@@ -13,7 +14,12 @@ from nlpbe_core.jobs._input import (
 )
 from nlpbe_core.jobs._outcome import Outcome as Outcome
 from nlpbe_core.jobs._salt_effect import SaltEffect as SaltEffect, without_salt as without_salt
-from nlpbe_core.jobs.scan import VARIABLE as VARIABLE, ScanRow, scan
+from nlpbe_core.jobs.scan import (
+    VARIABLE as VARIABLE,
+    ScanRow,
+    scan,
+    voltage_curves as voltage_curves,
+)
 
 # The public names. Those imported with `as` are only for nlpbe's other packages.
 __all__ = ["ScanRow", "scan"]

@@ -3,7 +3,7 @@
 import collections
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -31,6 +31,9 @@ from nlpbe_core.jobs._chemistry import Chemistry, named_shells
 from nlpbe_core.jobs._cube import CubeJob
 from nlpbe_core.jobs._outcome import Job
 from nlpbe_core.units import BOHR
+
+if TYPE_CHECKING:
+    from nlpbe_core.jobs._scf import ElectrodeJob
 
 Source: TypeAlias = Geometry | Wavefunction | CubeSolute | PointCharges
 
@@ -154,3 +157,17 @@ def job_for(source: Source, chemistry: Chemistry, *, optimize: bool = False) -> 
     from nlpbe_core.jobs._scf import ScfJob
 
     return ScfJob(source, chemistry, optimize)
+
+
+def electrode_job_for(
+    source: Source, chemistry: Chemistry, *, optimize: bool = False
+) -> "ElectrodeJob":
+    """Return the job of a geometry at a fixed potential, and refuse any other source."""
+    if not isinstance(source, Geometry):
+        raise InputError(
+            "A fixed potential needs an SCF, and this file holds a finished density or point "
+            "charges. Give a geometry, or leave the volts out."
+        )
+    from nlpbe_core.jobs._scf import ElectrodeJob
+
+    return ElectrodeJob(source, chemistry, optimize)

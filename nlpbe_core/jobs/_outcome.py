@@ -10,6 +10,7 @@ from nlpbe_core.io import CubeSolute
 from nlpbe_core.jobs._chemistry import Chemistry
 from nlpbe_core.medium import Solution
 from nlpbe_core.model import cold_warning, pairing_warning
+from nlpbe_core.options import Electrode
 from nlpbe_core.solvation import Settings
 
 Progress = Callable[[str], None]
@@ -34,6 +35,21 @@ class ScfRecord:
 
 
 @dataclasses.dataclass(frozen=True)
+class ElectrodeRecord:
+    """The one SCF of a solute at a fixed potential. The last two fields are as in `ScfRecord`."""
+
+    chemistry: Chemistry
+    volts: float
+    reference: Electrode
+    # These three in hartree.
+    smearing: float
+    grand_potential: float
+    e_free: float
+    histories: dict[str, list[float]]
+    geometries: dict[str, list[tuple[str, float, float, float]]] | None = None
+
+
+@dataclasses.dataclass(frozen=True)
 class Outcome:
     """The last solve and what led to it. Point charges have no electrons and no Fock term."""
 
@@ -48,6 +64,12 @@ class Outcome:
     # In the input's own order and normalisation of functions.
     fock: HostArray | None = None
     scf: ScfRecord | None = None
+    electrode: ElectrodeRecord | None = None
+
+    @property
+    def any_scf(self) -> ScfRecord | ElectrodeRecord | None:
+        """The record of the SCFs, at a fixed charge or a fixed potential."""
+        return self.scf or self.electrode
 
     @property
     def free_energy(self) -> float:
@@ -77,7 +99,7 @@ class Outcome:
         symbols = list(mol.symbols) if isinstance(mol, CubeSolute) else []
         if hasattr(mol, "natm"):
             symbols = list(map(mol.atom_pure_symbol, range(mol.natm)))
-        return tuple(self.settings.model.notes(self.settings, symbols, is_frozen=self.scf is None))
+        return tuple(self.settings.model.notes(self.settings, symbols, is_frozen=not self.any_scf))
 
     @property
     def warnings(self) -> tuple[str, ...]:

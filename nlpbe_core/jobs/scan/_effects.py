@@ -17,7 +17,7 @@ class SaltEffects:
 
     def __init__(self, plan: Plan, earlier: Iterable[ScanRow]) -> None:
         self._plan = plan
-        varies = bool(plan.varied.keys() & {"cb", "salt"})
+        varies = bool(plan.varied.keys() & {"cb", "salt"}) and "volts" not in plan.varied
         self._files = {os.path.normpath(s.name) for s in plan.solutes if s.checksum and varies}
         self._electrolytes: dict[tuple[Any, ...], Electrolyte] = {}
         self._pure: dict[tuple[Any, ...], float] = {}

@@ -6,10 +6,13 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from nlpbe_core.io import FilePath, new_figure, save_figure
 from nlpbe_core.jobs._salt_effect import SaltEffect
 from nlpbe_core.jobs.scan._effects import SaltEffects, free_energy
 from nlpbe_core.jobs.scan._table import ScanRow
+from nlpbe_core.jobs.scan._voltages import voltage_curves
 from nlpbe_core.options import OPTIONS
 from nlpbe_core.units import KCAL_PER_HARTREE
 
@@ -22,13 +25,8 @@ def plot_scan(path: FilePath, rows: Sequence[ScanRow], effects: SaltEffects) -> 
 
     A third panel has the salt effects, if there are any.
     """
-    varied = [name for name in rows[0].point if len({row.point[name] for row in rows}) > 1]
+    varied, names = _varied(rows), _short_names(rows)
     done = [row for row in rows if row.e_solvent is not None]
-    short = {
-        row.file: row.file if row.file.startswith("smiles:") else os.path.basename(row.file)
-        for row in rows
-    }
-    names = short if len(set(short.values())) == len(short) else {file: file for file in short}
     curves: dict[str, list[tuple[Any, float]]] = defaultdict(list)
     for row in done:
         label = ", ".join([_label(names, row), *(f"{n} = {row.point[n]}" for n in varied[:-1])])
@@ -62,6 +60,45 @@ def plot_scan(path: FilePath, rows: Sequence[ScanRow], effects: SaltEffects) -> 
         labels = [f" {_literal(label)}" for label in curves]  # a leading _ would hide one
         figure.legend(lines[::2], labels, loc="outside right upper", fontsize="small")
     save_figure(path, figure)
+
+
+def plot_voltages(path: FilePath, rows: Sequence[ScanRow], voltage_unit: str) -> None:
+    """Draw charge, grand potential and capacitance against the voltage, and mark each pzc."""
+    others, names = [name for name in _varied(rows) if name != "volts"], _short_names(rows)
+    figure, curves = new_figure(16, 4), voltage_curves(rows)
+    plots = figure.subplots(1, 3)
+    for index, curve in enumerate(curves):
+        first, style = curve[0], _STYLES[index // 10 % len(_STYLES)]
+        columns = [(r.point["volts"], r.charge, r.grand_potential, r.capacitance) for r in curve]
+        volts, charges, energies, capacitances = np.array(columns, dtype=float).T
+        energies = (energies - energies.max()) * KCAL_PER_HARTREE
+        for plot, values in zip(plots, (charges, energies, capacitances), strict=True):
+            (line,) = plot.plot(volts, values, style, markersize=4, color=f"C{index % 10}")
+        parts = [_label(names, first), *(f"{name} = {first.point[name]}" for name in others)]
+        if first.pzc is not None:
+            plots[0].plot(first.pzc, 0, "x", color=line.get_color())
+            parts.append(f"pzc {first.pzc:+.2f} V")
+        line.set_label(f" {_literal(', '.join(parts))}")
+    titles = "charge", "grand potential, less its highest", "differential capacitance"
+    for plot, title, unit in zip(plots, titles, ("e", "kcal/mol", "e/V"), strict=True):
+        plot.set(title=title, ylabel=unit, xlabel=voltage_unit)
+        plot.grid(alpha=0.3)
+    if 0 < len(curves) <= _MOST_LABELS:
+        figure.legend(loc="outside right upper", fontsize="small")
+    save_figure(path, figure)
+
+
+def _varied(rows: Sequence[ScanRow]) -> list[str]:
+    return [name for name in rows[0].point if len({row.point[name] for row in rows}) > 1]
+
+
+def _short_names(rows: Sequence[ScanRow]) -> dict[str, str]:
+    """Return each file's name without its folder, unless two would then be alike."""
+    short = {
+        row.file: row.file if row.file.startswith("smiles:") else os.path.basename(row.file)
+        for row in rows
+    }
+    return short if len(set(short.values())) == len(short) else {file: file for file in short}
 
 
 def _plot_effects(

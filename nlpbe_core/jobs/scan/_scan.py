@@ -13,7 +13,7 @@ from nlpbe_core.errors import InputError
 from nlpbe_core.io import FilePath, check_outputs, check_picture_name
 from nlpbe_core.jobs.scan._effects import SaltEffects
 from nlpbe_core.jobs.scan._plan import VARIABLE, Plan
-from nlpbe_core.jobs.scan._plot import plot_scan
+from nlpbe_core.jobs.scan._plot import plot_scan, plot_voltages
 from nlpbe_core.jobs.scan._resume import (
     check_resumable,
     check_same_structures,
@@ -22,6 +22,7 @@ from nlpbe_core.jobs.scan._resume import (
     recorded_set,
 )
 from nlpbe_core.jobs.scan._table import ScanRow, ScanTable, row_key, sole_writer
+from nlpbe_core.jobs.scan._voltages import with_capacitances
 from nlpbe_core.jobs.scan._work import Task, finished_rows, worker_count
 from nlpbe_core.options import ScanKeywords
 from nlpbe_core.solvation import lasting_model
@@ -36,6 +37,9 @@ def scan(
     plot: FilePath | None = None,
     executor: Any = None,
     progress: bool = False,
+    volts: float | Sequence[float] | None = None,
+    reference: str | float | None = None,
+    smearing: float | None = None,
     **options: Unpack[ScanKeywords],
 ) -> list[ScanRow]:
     """Solvate each file at each combination of the varied options.
@@ -51,6 +55,9 @@ def scan(
         plot: a picture of the curves, as PNG, SVG or PDF.
         executor: a `concurrent.futures` executor or a Dask client; by default, this thread.
         progress: show a progress bar on standard error.
+        volts: one or more electrode potentials in V, at which geometries are held; `vary` may
+            have them instead. The rows then have a grand potential, a capacitance and a pzc.
+        reference, smearing: as for `at_potential`; by default "SHE" and 0.005 hartree.
         **options: those of `NLPBE`; `cores` and `density`, for files that hold a density;
             `max_memory`; and for geometries `basis`, `ecp`, `xc`, `density_fit`, `max_cycle`,
             `charge` and `spin`. The last two may be lists, with one value a file.
@@ -74,13 +81,16 @@ def scan(
             f"The table was begun with {recorded}, and goes on with it. "
             f"For {lasting_model(asked)}, name another output file."
         )
-    plan = Plan(files, smiles, vary or {}, options)
+    voltage = {"volts": volts, "reference": reference, "smearing": smearing}
+    plan = Plan(files, smiles, vary or {}, {**options, **voltage})
     check_outputs([output, plot], {solute.path for solute in plan.solutes})
     if plot is not None:
         check_picture_name(plot)
     with contextlib.nullcontext() if output is None else sole_writer(output):
         rows, effects = _complete(plan, output, executor, progress, note)
-    if plot is not None:
+    if plot is not None and (at := plan.voltage_at(plan.points[0])):
+        plot_voltages(plot, rows, at.unit)
+    elif plot is not None:
         plot_scan(plot, rows, effects)
     return rows
 
@@ -126,6 +136,7 @@ def _complete(
             bar.update()
     # Some may have finished before their row without salt.
     rows = {key: effects.filled(row) for key, row in rows.items()}
+    rows |= with_capacitances(rows.values())
     result = [rows[row_key(row)] for curve in blanks for row in curve]
     if table:
         table.write(_in_order(plan, rows.values()), effects.are_expected, has_frames)
@@ -157,5 +168,6 @@ def _curves(
             tasks = []
             for row in piece:
                 options = on_its_grid(solute, plan.options_at(row.point))
-                tasks.append(Task(row, source, solute.chemistry, options, name, row is piece[-1]))
+                task = Task(row, source, solute.chemistry, options, name, row is piece[-1])
+                tasks.append(task._replace(voltage=plan.voltage_at(row.point)))
             yield iter(tasks)

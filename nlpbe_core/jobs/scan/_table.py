@@ -21,6 +21,8 @@ _SALT_EFFECTS = ("dg_transfer", "activity_coefficient", "k_s")
 _FRAMES = ("frame", "title")
 # Version 4 adds these, for a model that gives error bars.
 _BARS = ("dg_uncertainty", "dg_uncertainty_kcal")
+# Version 5 adds these, for a scan with volts. It has no salt effects and no error bars.
+_AT_POTENTIAL = ("grand_potential", "capacitance", "pzc")
 _TEXTS = ("warnings", "error", "settings", "checksum")
 # A spreadsheet takes text that starts so for a formula. The apostrophe is our own escape.
 _NEEDS_ESCAPE = ("=", "+", "-", "@", "'", "\t", "\r", "\n", " ")
@@ -44,6 +46,9 @@ class ScanRow:
         k_s: Setschenow's constant in L/mol, if the solute is neutral as well.
         frame, title: which molecule, from 0, and its name, if the file holds several.
         dg_uncertainty: the error bar of the solvation free energy, if the model gives one.
+        grand_potential: at the point's "volts". Such a row has no `dg_solvation`.
+        capacitance: the slope of the charge in e/V, through the table's neighbouring voltages.
+        pzc: the potential of zero charge of this solute in this solution, in V.
     """
 
     file: str
@@ -61,6 +66,9 @@ class ScanRow:
     frame: int | None = None
     title: str = ""
     dg_uncertainty: float | None = None
+    grand_potential: float | None = None
+    capacitance: float | None = None
+    pzc: float | None = None
 
 
 def row_key(row: ScanRow) -> tuple[Any, ...]:
@@ -114,17 +122,21 @@ class ScanTable:
         self._effects: tuple[str, ...] = ()
         self._frames: tuple[str, ...] = ()
         self._bars: tuple[str, ...] = ()
+        self._at_potential = _AT_POTENTIAL * ("volts" in varied)
         self._sheet = Sheet()
         self._added: dict[tuple[Any, ...], dict[Column, str]] = {}
 
     @property
     def _version(self) -> int:
+        if self._at_potential:
+            return 5
         return 4 if self._bars else 3 if self._frames else 2 if self._effects else 1
 
     @property
     def _header(self) -> list[str]:
         # The version comes last, where it also shows that a row is complete.
-        columns = [*self._frames, *self._varied, *_NUMBERS, *_IN_KCAL, *self._bars, *_TEXTS]
+        numbers = [*_NUMBERS, *self._at_potential, *_IN_KCAL, *self._bars]
+        columns = [*self._frames, *self._varied, *numbers, *_TEXTS]
         return ["file", *columns, *self._effects, "format_version"]
 
     def read(self, files: Collection[str]) -> list[ScanRow]:
@@ -138,11 +150,12 @@ class ScanTable:
         self._sheet, records = read_sheet(file, [*self._header, *self._variable, *_FRAMES])
         # Only the version tells whether a column called "title", say, is ours.
         versions = {bare(record.get("format_version", ""))[:1] for _, record in records}
-        may_have_frames = "4" in versions and set(_FRAMES) <= set(self._sheet.columns)
+        may_have_frames = versions & {"4", "5"} and set(_FRAMES) <= set(self._sheet.columns)
         optional = [
-            *_SALT_EFFECTS * (versions - {""} != {"1"}),
-            *_FRAMES * ("3" in versions or may_have_frames or not records),
+            *_SALT_EFFECTS * (versions - {""} not in ({"1"}, {"5"})),
+            *_FRAMES * bool("3" in versions or may_have_frames or not records),
             *_BARS * ("4" in versions or not records),
+            *["volts"] * ("5" in versions),
         ]
         self._sheet, records = read_sheet(file, [*self._header, *self._variable, *optional])
         self._check_header(file)
@@ -219,7 +232,7 @@ class ScanTable:
         cells = [
             *(getattr(row, name) for name in ("file", *self._frames)),
             *(row.point[name] for name in self._varied),
-            *(getattr(row, name) for name in _NUMBERS),
+            *(getattr(row, name) for name in (*_NUMBERS, *self._at_potential)),
             *map(in_kcal, (row.e_solvent, row.dg_solvation)),
             *(row.dg_uncertainty, in_kcal(row.dg_uncertainty)) * bool(self._bars),
             *(getattr(row, name) for name in (*_TEXTS, *self._effects)),
@@ -248,7 +261,7 @@ class ScanTable:
             name: text(name) if kind is str else kind(number(name))
             for name, kind in self._varied.items()
         }
-        numbers = (*_NUMBERS, *self._effects, *self._bars[:1])
+        numbers = (*_NUMBERS, *self._at_potential, *self._effects, *self._bars[:1])
         fields: dict[str, Any] = {name: number(name) for name in numbers if text(name)}
         fields |= {name: text(name) for name in (*_TEXTS, *self._frames[1:])}
         if self._frames and text("frame"):

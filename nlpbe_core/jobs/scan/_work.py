@@ -18,8 +18,10 @@ from typing import Any, NamedTuple
 from nlpbe_core.backend import prepare_worker
 from nlpbe_core.errors import BackendError, NLPBEError
 from nlpbe_core.jobs._chemistry import Chemistry
-from nlpbe_core.jobs._input import Source, job_for
+from nlpbe_core.jobs._input import Source, electrode_job_for, job_for
+from nlpbe_core.jobs._outcome import Outcome
 from nlpbe_core.jobs.scan._table import ScanRow
+from nlpbe_core.options import Voltage
 
 _kept = threading.local()
 
@@ -33,6 +35,7 @@ class Task(NamedTuple):
     options: dict[str, Any]
     curve: str
     is_last: bool
+    voltage: Voltage | None = None
 
 
 def compute(task: Task, is_worker: bool = False) -> ScanRow:
@@ -44,8 +47,9 @@ def compute(task: Task, is_worker: bool = False) -> ScanRow:
             prepare_worker(task.options.get("backend", "cpu"))
         if getattr(_kept, "curve", None) != task.curve:
             vars(_kept).clear()  # frees the last solute's integrals first
-            _kept.job, _kept.curve = job_for(task.source, task.chemistry), task.curve
-        outcome = _kept.job.solve(task.options, lambda _: None)
+            make = electrode_job_for if task.voltage else job_for
+            _kept.job, _kept.curve = make(task.source, task.chemistry), task.curve
+        outcome, results, doubts = _solved(_kept.job, task)
     except Exception as error:  # whatever PySCF raises for one molecule must not end the scan
         return dataclasses.replace(task.row, error=describe(error))
     finally:
@@ -55,10 +59,25 @@ def compute(task: Task, is_worker: bool = False) -> ScanRow:
         task.row,
         charge=float(outcome.charge),
         e_solvent=outcome.solution.energy,
-        dg_solvation=outcome.scf.dg_solvation if outcome.scf else None,
-        dg_uncertainty=outcome.solution.dg_uncertainty,
-        warnings=" ".join([*getattr(task.source, "notes", ()), *outcome.notes, *outcome.warnings]),
+        warnings=" ".join([*getattr(task.source, "notes", ()), *outcome.notes, *doubts]),
+        **results,
     )
+
+
+def _solved(job: Any, task: Task) -> tuple[Outcome, dict[str, Any], tuple[str, ...]]:
+    """Return the outcome, the columns that go with this kind of scan, and the warnings."""
+    if task.voltage is None:
+        outcome = job.solve(task.options, lambda _: None)
+        results = {
+            "dg_solvation": outcome.scf and outcome.scf.dg_solvation,
+            "dg_uncertainty": outcome.solution.dg_uncertainty,
+        }
+        return outcome, results, outcome.warnings
+    pzc = job.zero_charge_volts(task.options, task.voltage)
+    outcome = job.solve(task.options, task.voltage, lambda _: None)
+    failure = ["The SCF at zero charge did not converge, so there is no pzc."] * (pzc is None)
+    results = {"grand_potential": outcome.electrode.grand_potential, "pzc": pzc}
+    return outcome, results, (*outcome.warnings, *failure)
 
 
 class _Call(NamedTuple):
