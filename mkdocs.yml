@@ -25,6 +25,7 @@ nav:
   - salt.md
   - solvents.md
   - pyscf.md
+  - fixed-potential.md
   - command-line.md
   - scan.md
   - apbs.md
