@@ -21,6 +21,7 @@ plugins:
 nav:
   - index.md
   - tutorial.md
+  - free-energies.md
   - calibrated.md
   - salt.md
   - solvents.md

@@ -63,9 +63,16 @@ def calibrate(session: nox.Session) -> None:
 
 
 @nox.session
+def equilibria(session: nox.Session) -> None:
+    """Fit the corrections of pka, redox and logp, and judge them. Name the folder after --."""
+    install(session, "calibrate", extras="fast")
+    session.run("python", "-m", "calibration.equilibria", *session.posargs, env=ONE_THREAD)
+
+
+@nox.session
 def bench(session: nox.Session) -> None:
     """Run the benchmarks. Arguments after -- go to them."""
-    install(session, extras="fast", amg=True)
+    install(session, extras="fast,structures", amg=True)
     session.run("python", "-m", "benchmarks", *session.posargs)
 
 

@@ -5,7 +5,19 @@ import os
 import sys
 from pathlib import Path
 
-from benchmarks import apbs, calibrated, cold, ddx, hosts, limits, proteins, scf, sizes, startup
+from benchmarks import (
+    apbs,
+    calibrated,
+    cold,
+    ddx,
+    equilibria,
+    hosts,
+    limits,
+    proteins,
+    scf,
+    sizes,
+    startup,
+)
 from benchmarks.common import Inputs, MissingInputError
 from validation.report import Report
 
@@ -23,6 +35,7 @@ SECTIONS = {
     "proteins": proteins.against_apbs,
     "ddx": ddx.against_ddx,
     "startup": startup.imports,
+    "pka": equilibria.phenol,
     "tda": calibrated.excited_states,
     "hessian": calibrated.hessian,
     "acetate": calibrated.small_ion,

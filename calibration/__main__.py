@@ -22,9 +22,9 @@ NAME = "calibrated-2"
 SHIPPED = ROOT / "nlpbe_core" / "solvation" / "calibrated" / f"{NAME}.json"
 
 
-def main() -> int:
-    """The status is 1 if the numbers are not the shipped ones. A missed target is only reported."""
-    parser = argparse.ArgumentParser(prog="python -m calibration", description=__doc__)
+def read_flags(command: str, description: str | None) -> argparse.Namespace:
+    """Read a calibration's command line."""
+    parser = argparse.ArgumentParser(prog=command, description=description)
     parser.add_argument("tables", type=Path, help="the folder; see calibration/README.md")
     parser.add_argument(
         "--results",
@@ -35,7 +35,12 @@ def main() -> int:
     parser.add_argument("--build", type=Path, default=ROOT / "build" / "calibration")
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     parser.add_argument("--write", action="store_true", help="update the manual's tables")
-    flags = parser.parse_args()
+    return parser.parse_args()
+
+
+def main() -> int:
+    """The status is 1 if the numbers are not the shipped ones. A missed target is only reported."""
+    flags = read_flags("python -m calibration", __doc__)
     campaign = Campaign(flags.tables, flags.results, flags.workers)
     in_salt = salt_tables.read(flags.tables)
 

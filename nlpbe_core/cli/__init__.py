@@ -12,12 +12,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from nlpbe_core import __version__
-from nlpbe_core.cli import _backends, _bind, _run, _scan, _solvents
+from nlpbe_core.cli import _backends, _bind, _equilibria, _run, _scan, _solvents
 from nlpbe_core.errors import InputError, NLPBEError
 
 __all__ = ["main"]
 
-_COMMANDS = (_run, _bind, _scan, _solvents, _backends)
+_COMMANDS = (_run, _equilibria, _bind, _scan, _solvents, _backends)
 _FAILED_WRITES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 

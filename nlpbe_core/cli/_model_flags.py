@@ -9,8 +9,10 @@ from nlpbe_core.options import OPTIONS
 from nlpbe_core.solvation import with_salt
 
 
-def add_model_flags(parser: argparse.ArgumentParser, several: Container[str] = ()) -> None:
-    """Add a flag for every option. One that is not given stays None.
+def add_model_flags(
+    parser: argparse.ArgumentParser, several: Container[str] = (), model: str | None = None
+) -> None:
+    """Add a flag for every option. One that is not given stays None, but --model is `model`.
 
     Those in `several` take any number of words, and leave them unread.
     """
@@ -20,14 +22,15 @@ def add_model_flags(parser: argparse.ArgumentParser, several: Container[str] = (
         if not option.flag:
             continue
         text, details = option.meaning, dict(option.flag)
+        default = model if name == "model" else None
         if "help" in details:
             text += f": {details.pop('help')}"
         elif option.default is not None and option.default is not False:
-            text += f" (default: {option.default})"
+            text += f" (default: {default or option.default})"
         if name in several:
             details |= many
         spellings = dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"])
-        group.add_argument(*spellings, dest=name, default=None, help=text, **details)
+        group.add_argument(*spellings, dest=name, default=default, help=text, **details)
 
 
 def model_options(flags: Mapping[str, Any]) -> dict[str, Any]:

@@ -33,9 +33,11 @@ _TERM_LABELS = {
 }
 
 
-def add_report_flags(parser: argparse.ArgumentParser) -> None:
+def add_report_flags(
+    parser: argparse.ArgumentParser, json_help: str = "print one JSON object, in hartree"
+) -> None:
     """Add the flags that choose what is printed."""
-    parser.add_argument("--json", action="store_true", help="print one JSON object, in hartree")
+    parser.add_argument("--json", action="store_true", help=json_help)
     parser.add_argument("--quiet", "-q", action="store_true", help="show no progress")
 
 
@@ -67,7 +69,7 @@ def describe_setting(notes: Sequence[str], settings: Settings, grid: Grid) -> li
     return [
         *(f"Note      {note}" for note in notes),
         f"Model     {settings.model.describe(settings)}",
-        f"Solution  {_describe_solution(settings)}",
+        f"Solution  {describe_solution(settings)}",
         f"Grid      {repr(grid).removeprefix('<Grid ').removesuffix('>')}",
     ]
 
@@ -204,7 +206,8 @@ def _describe_solute(outcome: Outcome) -> str:
     return f"{outcome.n_electrons:g} electrons, {method}"
 
 
-def _describe_solution(settings: Settings) -> str:
+def describe_solution(settings: Settings) -> str:
+    """Return the solvent, the temperature and the salt in a line."""
     ions = settings.electrolyte().ions
     if not ions:
         salt = "no salt"

@@ -1,24 +1,21 @@
 """`nlpbe scan`: many solutes in many solutions."""
 
 import argparse
-import contextlib
-import os
 import re
 import sys
-from collections.abc import Iterator
 from typing import Any
 
-from nlpbe_core import _checks, jobs
+from nlpbe_core import jobs
 from nlpbe_core.cli._model_flags import add_model_flags, model_options
 from nlpbe_core.cli._solute_flags import add_solute_flags, add_voltage_flags, given_cores
-from nlpbe_core.errors import BackendError, InputError
+from nlpbe_core.cli._workers import add_worker_flags, executor_of
+from nlpbe_core.errors import InputError
 from nlpbe_core.jobs import CHEMISTRY, VARIABLE
 from nlpbe_core.options import Voltage
 
 # A comma between values, but not that in 1,2-dichloroethane or N,N-dimethylformamide.
 _BETWEEN_NAMES = re.compile(r"(?<!\d)(?<!\b[a-z]),|(?<=\d),(?!\d)", re.I)
 _ALWAYS_COLUMNS = ("cb", "stern_mol", "solvent", "salt")
-_CONNECT_SECONDS = 10
 
 
 def register(commands: Any) -> None:
@@ -41,9 +38,7 @@ def register(commands: Any) -> None:
     )
     parser.add_argument("--plot", metavar="FILE.png", help="draw the curves")
     parser.add_argument("--quiet", "-q", action="store_true", help="show no progress")
-    where = parser.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=int, metavar="N", help="processes on this machine")
-    where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask cluster's; needs the extra")
+    add_worker_flags(parser)
     add_solute_flags(parser, type=str, nargs="+")
     add_voltage_flags(parser, type=str, nargs="+", action="extend")
     add_model_flags(parser, several=VARIABLE)
@@ -64,7 +59,7 @@ def run(flags: argparse.Namespace) -> int:
     options |= {
         name: _values(name, given[name], int) for name in ("charge", "spin") if name in given
     }
-    with _executor(flags) as executor:
+    with executor_of(flags) as executor:
         rows = jobs.scan(
             flags.files,
             vary,
@@ -114,75 +109,4 @@ def _values(name: str, words: list[str], kind: type) -> list[Any]:
         raise InputError(
             f"--{name.replace('_', '-')} cannot read {' '.join(words)!r}. Give "
             f"{'whole ' if kind is int else ''}numbers, and name the files before the options."
-        ) from None
-
-
-@contextlib.contextmanager
-def _executor(flags: argparse.Namespace) -> Iterator[Any]:
-    if flags.scheduler is not None:
-        with _quiet_dask(), _dask_client(flags.scheduler) as client:
-            if not client.nthreads():
-                print("nlpbe: the cluster has no workers yet; waiting for one", file=sys.stderr)
-            yield client
-    elif flags.workers is None or _checks.whole_number("--workers", flags.workers, at_least=1) == 1:
-        yield None
-    else:
-        import multiprocessing
-        from concurrent.futures import ProcessPoolExecutor
-
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        threads = max((cores or 1) // flags.workers, 1)
-        # Forking a process whose OpenMP threads have run can hang.
-        context = multiprocessing.get_context("spawn")
-        with ProcessPoolExecutor(flags.workers, context, _start_worker, (threads,)) as pool:
-            yield pool
-
-
-def _start_worker(threads: int) -> None:
-    """Take a share of the cores, and end with the scan, however that ends."""
-    import multiprocessing
-    import threading
-
-    from threadpoolctl import threadpool_limits
-
-    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = str(threads)
-    threadpool_limits(threads)  # for the libraries that are already loaded
-
-    def follow_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=follow_parent, daemon=True).start()
-
-
-@contextlib.contextmanager
-def _quiet_dask() -> Iterator[None]:
-    """Silence Dask, which logs a lost scheduler as tracebacks. Our own error says it in a line."""
-    import logging
-
-    before = logging.root.manager.disable
-    logging.disable(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        logging.disable(before)
-
-
-def _dask_client(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise BackendError(
-            '--scheduler needs Dask: run `pip install "dask[distributed]"`, or install nlpbe with '
-            "the extra dask."
-        ) from None
-    try:
-        if not address.strip():  # Dask would start a cluster of its own
-            raise ValueError("the address is empty")
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        raise BackendError(
-            f"No Dask scheduler answers at {address!r} ({error}). Start one with `dask scheduler`, "
-            "and give the address that it prints."
         ) from None

@@ -8,7 +8,9 @@ from nlpbe_core.jobs import Chemistry
 from nlpbe_core.options import DEFAULT_SMEARING, ELECTRODES, OPEN_MAX_CYCLE
 
 
-def add_solute_flags(parser: argparse.ArgumentParser, **per_file: Any) -> None:
+def add_solute_flags(
+    parser: argparse.ArgumentParser, reads_densities: bool = True, **per_file: Any
+) -> None:
     """Add the flags, which default to None. `per_file` changes how charge and spin are read."""
     group, default = parser.add_argument_group("solute"), Chemistry()
     each = {"type": int, "metavar": "N", **per_file}
@@ -18,15 +20,16 @@ def add_solute_flags(parser: argparse.ArgumentParser, **per_file: Any) -> None:
         "other files must have it",
         **each,
     )
-    group.add_argument(
-        "--cores",
-        action="append",
-        metavar="ATOM=N,...",
-        help="electrons in the ECP cores of a density, as in I=28,3=46 (default: found)",
-    )
-    group.add_argument(
-        "--density", metavar="NAME", help="of an fchk file, as in MP2 (default: SCF)"
-    )
+    if reads_densities:
+        group.add_argument(
+            "--cores",
+            action="append",
+            metavar="ATOM=N,...",
+            help="electrons in the ECP cores of a density, as in I=28,3=46 (default: found)",
+        )
+        group.add_argument(
+            "--density", metavar="NAME", help="of an fchk file, as in MP2 (default: SCF)"
+        )
     group.add_argument("--max-memory", type=float, metavar="MB", help="(default: PySCF's, 4000)")
     group = parser.add_argument_group("SCF, for geometries")
     group.add_argument(

@@ -29,6 +29,7 @@ from nlpbe_core.io._text import (
     plain_text as plain_text,
     quoted as quoted,
     read_text as read_text,
+    spreadsheet_text as spreadsheet_text,
 )
 from nlpbe_core.io._wavefunction import (
     LOWEST_SPIN_NOTE as LOWEST_SPIN_NOTE,
@@ -39,11 +40,27 @@ from nlpbe_core.io.cube import Cube, CubeSolute, read_cube
 from nlpbe_core.io.fchk import read_fchk
 from nlpbe_core.io.molden import read_molden
 from nlpbe_core.io.structures import (
+    MOST_XTB_ATOMS as MOST_XTB_ATOMS,
+    Conformer as Conformer,
+    Ensemble as Ensemble,
+    XtbSurface as XtbSurface,
+    bonds_in as bonds_in,
+    distinct_minima as distinct_minima,
+    ensemble_from as ensemble_from,
+    ensemble_of as ensemble_of,
+    has_xtb as has_xtb,
+    hydrogen_bonds as hydrogen_bonds,
+    keeps_bonds as keeps_bonds,
+    lewis_smiles as lewis_smiles,
+    parsed as parsed,
     read_mol2,
     read_pdb,
     read_sdf,
     read_smiles,
+    smiles_atoms as smiles_atoms,
     smiles_frame as smiles_frame,
+    smiles_list as smiles_list,
+    smiles_of as smiles_of,
 )
 from nlpbe_core.io.xyz import read_xyz
 

@@ -153,6 +153,11 @@ def plain_text(text: str) -> str:
     return _TERMINAL_COLOUR.sub("", text)
 
 
+def spreadsheet_text(text: str) -> str:
+    """Return a CSV cell that a spreadsheet does not take for a formula. An apostrophe escapes."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@", "'", "\t", "\r", "\n", " ")) else text
+
+
 def read_bytes(path: FilePath, limit: int = MAX_BYTES) -> bytes:
     """A file's content, unpacked, if it is no longer than `limit`."""
     name = file_name(path)

@@ -14,6 +14,20 @@ from nlpbe_core.jobs._input import (
 )
 from nlpbe_core.jobs._outcome import Outcome as Outcome
 from nlpbe_core.jobs._salt_effect import SaltEffect as SaltEffect, without_salt as without_salt
+from nlpbe_core.jobs.equilibria import (
+    OF_THE_SOLVENT as OF_THE_SOLVENT,
+    Failure,
+    FreeEnergy,
+    LogP,
+    Pka,
+    Redox,
+    Result as Result,
+    free_energy,
+    logp,
+    pka,
+    redox,
+    table_of as table_of,
+)
 from nlpbe_core.jobs.scan import (
     VARIABLE as VARIABLE,
     ScanRow,
@@ -22,4 +36,16 @@ from nlpbe_core.jobs.scan import (
 )
 
 # The public names. Those imported with `as` are only for nlpbe's other packages.
-__all__ = ["ScanRow", "scan"]
+__all__ = [
+    "Failure",
+    "FreeEnergy",
+    "LogP",
+    "Pka",
+    "Redox",
+    "ScanRow",
+    "free_energy",
+    "logp",
+    "pka",
+    "redox",
+    "scan",
+]

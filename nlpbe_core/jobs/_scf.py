@@ -89,12 +89,12 @@ class ScfJob(_GeometryJob):
         if not self._gas_history:
             show(f"Gas phase: {mol.natm} atoms, {mol.nao_nr()} basis functions")
             if self._optimize:
-                self._gas = _relax(self._gas, "gas phase", show)
+                self._gas = relaxed(self._gas, "gas phase", show)
             self._gas_history = _converge(self._gas, "gas phase", show)
         show("Solution:")
         if self._optimize:
             # From the given geometry again: a zwitterion, say, does not survive the gas phase.
-            solvated = _relax(pbe_for_scf(self._chemistry.scf(mol), solvent), "solution", show)
+            solvated = relaxed(pbe_for_scf(self._chemistry.scf(mol), solvent), "solution", show)
         else:
             solvated = pbe_for_scf(self._last, solvent)
         history = _converge(solvated, "solution", show)
@@ -125,7 +125,7 @@ class ElectrodeJob(_GeometryJob):
         reference, _ = self._solvent.state.options.settings().electrode_or_aqueous(mf.reference)
         show(f"At {mf.volts:+g} V: {mf.mol.natm} atoms, {mf.mol.nao_nr()} basis functions")
         if self._optimize:
-            mf = _relax(mf, "solution", show)
+            mf = relaxed(mf, "solution", show)
         histories = {"solution": _converge(mf, "solution", show)}
         geometries = {"solution": _atom_rows(mf.mol)} if self._optimize else None
         self._last, energies = mf, (mf.smearing, mf.e_tot, mf.e_free)
@@ -168,7 +168,7 @@ def _converge(mf: Any, label: str, show: Progress) -> list[float]:
     return gradients or [0.0]  # one electron takes no cycles
 
 
-def _relax(mf: Any, label: str, show: Progress) -> Any:
+def relaxed(mf: Any, label: str, show: Progress) -> Any:
     """Return a copy of the SCF object at the nearest minimum, by geomeTRIC's default thresholds."""
     from pyscf.geomopt import geometric_solver
 

@@ -7,29 +7,22 @@ best. Force fields get many small ions and all hypervalent atoms wrong, so none 
 import contextlib
 import itertools
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.io._bonds import geometry_problem, radii_of
 from nlpbe_core.io._electrons import valence_electrons
+from nlpbe_core.io.structures._xtb import MOST_XTB_ATOMS, SEED, Conformer, XtbSurface, has_xtb
 from nlpbe_core.model import NON_METALS
-from nlpbe_core.units import BOHR, KCAL_PER_HARTREE
+from nlpbe_core.units import KCAL_PER_HARTREE
 
-XTB = "GFN2-xTB"
-MOST_XTB_ATOMS = 100
-
-_SEED = 20_240_229
 # Up to this many atoms, more conformers are tried and more are relaxed with xTB.
 _SMALL = 40
-_FORCE_FIELD_STEPS, _XTB_STEPS = 2000, 300
-# In hartree/bohr, and in hartree.
-_LARGEST_FORCE, _SAME_ENERGY = 3e-4, 2e-5
-# In Å. It leads off the saddle points that planes and symmetric starts can be.
-_JOLT = 0.02
-# In hartree/bohr^2, between atoms one, two and three bonds apart, and in any direction.
-_STIFFNESS, _SOFTEST = {1: 0.45, 2: 0.07, 3: 0.004}, 0.008
+_FORCE_FIELD_STEPS = 2000
+# In hartree.
+_SAME_ENERGY = 2e-5
 # Lengths over the sum of the covalent radii, by the bond's order: typical, and at most.
 _TYPICAL_LENGTH, LONGEST_BOND = {1.5: 0.92, 2: 0.87, 3: 0.79}, {2: 0.975, 3: 0.88}
 # RDKit's numbers for a trigonal bipyramid, by the places of its axial bonds among the atom's.
@@ -39,14 +32,6 @@ _BIPYRAMIDS = {
 }  # fmt: skip
 _STAND_IN = 46
 _AXIAL_FIRST = ("F", "O", "Cl", "N", "Br", "I", "S")
-
-
-class Conformer(NamedTuple):
-    """`positions` in Å, and the `energy` in hartree by the `method` that relaxed them."""
-
-    positions: HostArray
-    energy: float
-    method: str
 
 
 def ranked_conformers(
@@ -66,30 +51,23 @@ def ranked_conformers(
         They are xTB's, unless tblite is missing, the molecule is too large for it, or it breaks a
         bond in each. They are then a force field's, in the gas phase.
     """
+    from rdkit import Chem
+
     is_small = mol.GetNumAtoms() <= _SMALL
     if mol.GetNumAtoms() == 1:
         return [Conformer(np.zeros((1, 3)), 0.0, "")]
-    starts = _distinct(_proposals(mol, max(30 if is_small else 10, 5 * count)))
+    starts = proposals(mol, max(30 if is_small else 10, 5 * count))
     minima: list[Conformer] = []
     if mol.GetNumAtoms() <= MOST_XTB_ATOMS and has_xtb():
-        relaxed = (
-            _xtb_minimum(mol, each.positions, charge, spin, solvent) for each in starts[: count + 9]
-        )
+        surface = XtbSurface([atom.GetSymbol() for atom in mol.GetAtoms()], charge, spin, solvent)
+        bonded = Chem.GetAdjacencyMatrix(mol).astype(bool)
+        relaxed = (surface.minimum(each.positions, bonded) for each in starts[: count + 9])
         intact = (each for each in relaxed if each and _has_its_bonds(mol, each.positions))
         minima = _distinct(list(itertools.islice(intact, count + 2 * is_small)))
     found = minima or [
         each for each in starts if each.method and _has_its_bonds(mol, each.positions)
     ]
     return [each._replace(positions=each.positions.round(5)) for each in found[:count]]
-
-
-def has_xtb() -> bool:
-    """Whether tblite can be loaded."""
-    try:
-        import tblite.interface  # noqa: F401
-    except ImportError:
-        return False
-    return True
 
 
 def with_hydrogens(mol: Any) -> tuple[Any, str]:
@@ -117,24 +95,33 @@ def stretches(mol: Any, positions: HostArray) -> Iterator[tuple[Any, float]]:
         yield bond, float(np.linalg.norm(positions[a] - positions[b]) / (radii[a] + radii[b]))
 
 
-def _proposals(mol: Any, trials: int) -> list[Conformer]:
-    """Embed conformers, and relax each with the first force field that keeps its bonds sound."""
+def proposals(
+    mol: Any, trials: int, permittivity: float = 1.0, *, turns_acids: bool = True
+) -> list[Conformer]:
+    """Embed conformers, and relax each with the first force field that keeps its bonds sound.
+
+    The result holds the distinct ones, the lowest first. If `turns_acids`, carboxyl groups are syn.
+    """
     from rdkit.Chem import rdDistGeom
 
     shaped, is_hypervalent = _with_polyhedra(mol)
     settings = rdDistGeom.ETKDGv3()
-    settings.randomSeed = _SEED
-    for trial, settings.useRandomCoords in itertools.product(
-        (shaped, type(mol)(mol)), (False, True)
+    settings.randomSeed = SEED
+    # RDKit's knowledge of what is flat fails a twisted amide or enamine, so it is given up last.
+    for settings.useBasicKnowledge, trial, settings.useRandomCoords in itertools.product(
+        (True, False), (shaped, type(mol)(mol)), (False, True)
     ):
+        settings.useExpTorsionAnglePrefs = settings.useBasicKnowledge
         with contextlib.suppress(ValueError, RuntimeError):
             if len(rdDistGeom.EmbedMultipleConfs(trial, trials, settings)):
                 break
     found = []
     for conformer in trial.GetConformers():
-        _turn_acids_syn(trial, conformer, 0)
+        if turns_acids:
+            _turn_acids_syn(trial, conformer, 0)
         start = np.array(conformer.GetPositions())
-        for name, field in () if is_hypervalent else _force_fields(trial, conformer.GetId()):
+        fields = () if is_hypervalent else _force_fields(trial, conformer.GetId(), permittivity)
+        for name, field in fields:
             field.Minimize(maxIts=_FORCE_FIELD_STEPS)
             if _has_its_bonds(mol, positions := np.array(conformer.GetPositions())):
                 found.append(Conformer(positions, field.CalcEnergy() / KCAL_PER_HARTREE, name))
@@ -144,7 +131,7 @@ def _proposals(mol: Any, trials: int) -> list[Conformer]:
             found.append(Conformer(_with_typical_bonds(mol, start), 1e3 + len(found), ""))
     # Two force fields' energies cannot be compared.
     best = min((each.method for each in found), key=["MMFF94", "UFF", ""].index, default="")
-    return [each for each in found if each.method == best]
+    return _distinct([each for each in found if each.method == best])
 
 
 def _with_polyhedra(mol: Any) -> tuple[Any, bool]:
@@ -189,7 +176,7 @@ def _turn_acids_syn(mol: Any, conformer: Any, fixed: int) -> None:
                 rdMolTransforms.SetDihedralDeg(conformer, *atoms, hydrogen, 0.0)
 
 
-def _force_fields(mol: Any, conformer: int) -> Iterator[tuple[str, Any]]:
+def _force_fields(mol: Any, conformer: int, permittivity: float = 1.0) -> Iterator[tuple[str, Any]]:
     """Yield the force fields that know all the atoms, the better first."""
     from rdkit.Chem import rdForceFieldHelpers as fields
 
@@ -197,6 +184,7 @@ def _force_fields(mol: Any, conformer: int) -> Iterator[tuple[str, Any]]:
     with contextlib.suppress(ValueError, RuntimeError):  # a valence that RDKit does not know
         # On a copy: MMFF rewrites the aromaticity.
         if types := fields.MMFFGetMoleculeProperties(type(mol)(mol)):
+            types.SetMMFFDielectricConstant(permittivity)
             yield "MMFF94", fields.MMFFGetMoleculeForceField(mol, types, **where)
         if fields.UFFHasAllMoleculeParams(mol):
             yield "UFF", fields.UFFGetMoleculeForceField(mol, **where)
@@ -244,55 +232,3 @@ def _distinct(conformers: list[Conformer]) -> list[Conformer]:
         if not kept or each.energy - kept[-1].energy > _SAME_ENERGY:
             kept.append(each)
     return kept
-
-
-def _xtb_minimum(
-    mol: Any, start: HostArray, charge: int, spin: int, solvent: str | None
-) -> Conformer | None:
-    """Relax a conformer with xTB; None if it has no parameters or its SCF fails."""
-    from scipy import optimize
-    from tblite.interface import Calculator
-    from threadpoolctl import threadpool_limits
-
-    bohr = (start + np.random.default_rng(_SEED).normal(scale=_JOLT, size=start.shape)) / BOHR
-    numbers, last = np.array([atom.GetAtomicNum() for atom in mol.GetAtoms()]), None
-
-    def energy_and_gradient(flat: HostArray) -> tuple[float, HostArray]:
-        nonlocal last
-        calculator.update(flat.reshape(-1, 3))
-        last = calculator.singlepoint(last)
-        return float(last.get("energy")), last.get("gradient").ravel()
-
-    # On one thread, sums have one order, and so the result is the same in every run.
-    with threadpool_limits(1):
-        options = {
-            "gtol": _LARGEST_FORCE,
-            "maxiter": _XTB_STEPS,
-            "hess_inv0": _compliance(mol, bohr),
-        }
-        try:
-            calculator = Calculator(XTB, numbers, bohr, charge=charge, uhf=spin)
-            calculator.set("verbosity", 0)
-            if solvent:
-                calculator.add("alpb-solvation", solvent)
-            found = optimize.minimize(
-                energy_and_gradient, bohr.ravel(), jac=True, method="BFGS", options=options
-            )
-        except (RuntimeError, ValueError):
-            return None
-    if np.abs(found.jac).max() > 10 * _LARGEST_FORCE:
-        return None
-    return Conformer(found.x.reshape(-1, 3) * BOHR, float(found.fun), XTB)
-
-
-def _compliance(mol: Any, bohr: HostArray) -> HostArray:
-    """Return the inverse Hessian of springs between near atoms, which saves most of the steps."""
-    from rdkit import Chem
-
-    steps, hessian = Chem.GetDistanceMatrix(mol), _SOFTEST * np.eye(bohr.size)
-    for a, b in np.argwhere(np.triu(steps <= max(_STIFFNESS), 1)):
-        along = (bohr[a] - bohr[b]) / np.linalg.norm(bohr[a] - bohr[b])
-        places, row = np.r_[3 * a : 3 * a + 3, 3 * b : 3 * b + 3], np.r_[along, -along]
-        hessian[np.ix_(places, places)] += _STIFFNESS[steps[a, b]] * np.outer(row, row)
-    inverse = np.linalg.inv(hessian)
-    return (inverse + inverse.T) / 2

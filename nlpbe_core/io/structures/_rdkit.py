@@ -12,7 +12,8 @@ from nlpbe_core.io._electrons import open_shell_metals, valence_electrons
 from nlpbe_core.io._formats import Request
 from nlpbe_core.io._geometry import Fail, Geometry
 from nlpbe_core.io._settle import with_flags, with_spin
-from nlpbe_core.io.structures._conformer import MOST_XTB_ATOMS, XTB, has_xtb, ranked_conformers
+from nlpbe_core.io.structures._conformer import ranked_conformers
+from nlpbe_core.io.structures._xtb import MOST_XTB_ATOMS, XTB, has_xtb
 from nlpbe_core.model import ATOMIC_NUMBERS, SYMBOLS
 
 _MOST_EMBEDDED = 400
@@ -93,17 +94,22 @@ def geometry_of(chem: Any, mol: Any, spins: Mapping[int, int]) -> Geometry:
     return with_spin(geometry, is_odd, list(dict.fromkeys(open_centres)))
 
 
+def check_one_piece(chem: Any, mol: Any, what: str, fail: Fail) -> None:
+    """Refuse a molecule without coordinates, which is `what`, if it is several."""
+    if len(chem.GetMolFrags(mol)) > 1:
+        raise fail(
+            f"{what} has several molecules or ions, and does not say how they lie. Keep one, "
+            "without its counter-ions (--salt supplies those), or give 3D coordinates."
+        )
+
+
 def built(
     chem: Any, mol: Any, spins: Mapping[int, int], what: str, request: Request, fail: Fail
 ) -> Geometry:
     """Return the lowest conformer found of a molecule without 3D coordinates, which is `what`."""
     mol = chem.AddHs(mol)
     mol.RemoveAllConformers()
-    if len(chem.GetMolFrags(mol)) > 1:
-        raise fail(
-            f"{what} has several molecules or ions, and does not say how they lie. Keep one, "
-            "without its counter-ions (--salt supplies those), or give 3D coordinates."
-        )
+    check_one_piece(chem, mol, what, fail)
     if mol.GetNumAtoms() > _MOST_EMBEDDED:
         raise fail(
             f"{what} has {mol.GetNumAtoms()} atoms, and conformers are made for at most "

@@ -11,6 +11,7 @@ from typing import Any, Unpack
 
 from nlpbe_core.errors import InputError
 from nlpbe_core.io import FilePath, check_outputs, check_picture_name
+from nlpbe_core.jobs._workers import check_executor, worker_count
 from nlpbe_core.jobs.scan._effects import SaltEffects
 from nlpbe_core.jobs.scan._plan import VARIABLE, Plan
 from nlpbe_core.jobs.scan._plot import plot_scan, plot_voltages
@@ -23,7 +24,7 @@ from nlpbe_core.jobs.scan._resume import (
 )
 from nlpbe_core.jobs.scan._table import ScanRow, ScanTable, row_key, sole_writer
 from nlpbe_core.jobs.scan._voltages import with_capacitances
-from nlpbe_core.jobs.scan._work import Task, finished_rows, worker_count
+from nlpbe_core.jobs.scan._work import Task, finished_rows
 from nlpbe_core.options import ScanKeywords
 from nlpbe_core.solvation import lasting_model
 
@@ -72,8 +73,7 @@ def scan(
     """
     if not isinstance(vary, Mapping | None):
         raise InputError(f"vary must map options to values, as in {{'cb': [0, 1]}}, not {vary!r}.")
-    if executor is not None and not hasattr(executor, "submit"):
-        raise InputError(f"executor must be an Executor or a Dask client, not {executor!r}.")
+    check_executor(executor)
     asked, note = options.get("model"), ""
     if (recorded := recorded_set(output, asked)) and recorded != lasting_model(asked):
         options["model"] = recorded

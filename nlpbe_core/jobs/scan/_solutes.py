@@ -10,8 +10,8 @@ from nlpbe_core.errors import BackendError, InputError, NLPBEError
 from nlpbe_core.io import FORMATS, Frame, Geometry, detect_format, smiles_frame
 from nlpbe_core.jobs._chemistry import CHEMISTRY, Chemistry
 from nlpbe_core.jobs._input import READING, Source, read_frame, read_source, with_stated
+from nlpbe_core.jobs._workers import describe
 from nlpbe_core.jobs.scan._table import ScanRow
-from nlpbe_core.jobs.scan._work import describe
 from nlpbe_core.options import OPTIONS
 from nlpbe_core.solvation import preset_options
 

@@ -9,7 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from nlpbe_core.errors import InputError, NLPBEWarning
-from nlpbe_core.io import FilePath, TextFile, atomic_write, file_name, quoted, read_text
+from nlpbe_core.io import (
+    FilePath,
+    TextFile,
+    atomic_write,
+    file_name,
+    quoted,
+    read_text,
+    spreadsheet_text,
+)
 from nlpbe_core.jobs.scan._sheet import Column, Sheet, bare, read_sheet
 from nlpbe_core.units import KCAL_PER_HARTREE
 
@@ -24,8 +32,6 @@ _BARS = ("dg_uncertainty", "dg_uncertainty_kcal")
 # Version 5 adds these, for a scan with volts. It has no salt effects and no error bars.
 _AT_POTENTIAL = ("grand_potential", "capacitance", "pzc")
 _TEXTS = ("warnings", "error", "settings", "checksum")
-# A spreadsheet takes text that starts so for a formula. The apostrophe is our own escape.
-_NEEDS_ESCAPE = ("=", "+", "-", "@", "'", "\t", "\r", "\n", " ")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -238,7 +244,7 @@ class ScanTable:
             *(getattr(row, name) for name in (*_TEXTS, *self._effects)),
             self._version,
         ]
-        safe = [f"'{c}" if isinstance(c, str) and c.startswith(_NEEDS_ESCAPE) else c for c in cells]
+        safe = [spreadsheet_text(c) if isinstance(c, str) else c for c in cells]
         return self._added.get(row_key(row), {}) | dict(zip(self._header, safe, strict=True))
 
     def _row(

@@ -7,19 +7,23 @@ finished is then the idle one, and gets the next row of the solute that it has s
 
 import concurrent.futures as futures
 import dataclasses
-import functools
 import itertools
-import os
-import pickle
 import threading
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from nlpbe_core.backend import prepare_worker
-from nlpbe_core.errors import BackendError, NLPBEError
 from nlpbe_core.jobs._chemistry import Chemistry
 from nlpbe_core.jobs._input import Source, electrode_job_for, job_for
 from nlpbe_core.jobs._outcome import Outcome
+from nlpbe_core.jobs._workers import (
+    describe,
+    next_finished,
+    result_of,
+    submitter,
+    watching,
+    worker_count,
+)
 from nlpbe_core.jobs.scan._table import ScanRow
 from nlpbe_core.options import Voltage
 
@@ -80,31 +84,6 @@ def _solved(job: Any, task: Task) -> tuple[Outcome, dict[str, Any], tuple[str, .
     return outcome, results, (*outcome.warnings, *failure)
 
 
-class _Call(NamedTuple):
-    """A task, computed as it is unpickled. Dask's scheduler gets bytes, and needs no nlpbe."""
-
-    task: Task
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return compute, (self.task, True)
-
-
-def describe(error: BaseException) -> str:
-    """An error as one line of text that any file can hold."""
-    text = str(error) if isinstance(error, NLPBEError) else f"{type(error).__name__}: {error}"
-    return " ".join(text.split()).encode(errors="backslashreplace").decode()
-
-
-def worker_count(executor: Any) -> int:
-    """Return how many tasks run at once. The executor interface has no word for that."""
-    if executor is None:
-        return 1
-    client = getattr(executor, "_client", executor)
-    if hasattr(client, "nthreads"):
-        return sum(client.nthreads().values()) or 1
-    return getattr(executor, "_max_workers", None) or os.cpu_count() or 1
-
-
 def finished_rows(
     curves: Iterable[Iterator[Task]], executor: Any
 ) -> Generator[ScanRow, None, None]:
@@ -115,51 +94,23 @@ def finished_rows(
         finally:
             vars(_kept).clear()
         return
-    pool = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
-    is_dask, waiting = type(pool).__module__.startswith("distributed."), iter(curves)
+    submit, waiting = submitter(executor), iter(curves)
     running: dict[futures.Future[ScanRow], tuple[Task, Iterator[Task]]] = {}
 
     def advance(curve: Iterator[Task]) -> None:
         if task := next(curve, None):
-            if is_dask:
-                future = pool.submit(pickle.loads, pickle.dumps(_Call(task)))
-            else:
-                future = pool.submit(functools.partial(compute, is_worker=True), task)
-            running[future] = task, curve
+            running[submit(compute, task, True)] = task, curve
 
-    try:
+    with watching(running, "A scan with an output file resumes when it is run again."):
         while True:
             # Counted anew, since a cluster can grow.
             for curve in itertools.islice(waiting, max(worker_count(executor) - len(running), 0)):
                 advance(curve)
             if not running:
                 return
-            done, _ = futures.wait(running, return_when=futures.FIRST_COMPLETED)
-            # Results first: a failure of the executor must not take them with it.
-            ordered = sorted(done, key=lambda f: f.cancelled() or f.exception() is not None)
-            for future in ordered:
-                yield _result(future, running[future][0])
-            for future in ordered:
+            for future in (done := next_finished(running)):
+                if isinstance(row := result_of(future), Exception):
+                    row = dataclasses.replace(running[future][0].row, error=describe(row))
+                yield row
+            for future in done:
                 advance(running.pop(future)[1])
-    except (futures.BrokenExecutor, futures.CancelledError, OSError) as error:
-        raise BackendError(
-            f"The workers were lost ({describe(error)}). If they ran out of memory, use fewer. "
-            "A scan with an output file resumes when it is run again."
-        ) from error
-    finally:
-        for future in running:
-            future.cancel()
-
-
-def _result(future: futures.Future[ScanRow], task: Task) -> ScanRow:
-    try:
-        return future.result()
-    except (futures.BrokenExecutor, futures.CancelledError):
-        raise
-    except ImportError as error:  # `compute` catches its own, so this one kept it from starting
-        raise BackendError(
-            f"A worker cannot load nlpbe ({error}). Install the same nlpbe for every worker, and "
-            "run the scan again."
-        ) from None
-    except Exception as error:  # Dask gives up on a task that kills each worker that tries it
-        return dataclasses.replace(task.row, error=describe(error))

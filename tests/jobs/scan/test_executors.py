@@ -15,7 +15,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from nlpbe_core import BackendError
-from nlpbe_core.cli import _scan as scan_command
+from nlpbe_core.cli import _workers
 from nlpbe_core.jobs import scan
 from nlpbe_core.jobs.scan import _work as _scan_work
 from tests.cli.support import EXAMPLES, run
@@ -118,7 +118,7 @@ def test_broken_pool_keeps_the_finished_rows(ions):
 
 
 def test_absent_scheduler_and_absent_dask(ions, capsys, monkeypatch):
-    monkeypatch.setattr(scan_command, "_CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(_workers, "_CONNECT_SECONDS", 0.3)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # held, but not listening
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

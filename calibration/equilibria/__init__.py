@@ -1,0 +1,1 @@
+"""The corrections of `nlpbe pka` and `nlpbe redox`, and the test of the four commands."""
