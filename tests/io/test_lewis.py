@@ -14,6 +14,7 @@ from nlpbe_core.io import lewis_smiles, parsed, read_smiles, smiles_list, smiles
         ("N#Cc1ccc([O-])cc1", "[N-]=C=C1C=CC(=O)C=C1"),
         ("Cc1c[nH+]c[nH]1", "Cc1c[nH]c[nH+]1"),
         ("CS(=O)(=O)[N-]C", "CS(=O)([O-])=NC"),
+        ("O=[N+]([O-])c1ccc([O-])cc1", "O=C1C=CC(=[N+]([O-])[O-])C=C1"),
         ("CS(C)=O", "C[S+](C)[O-]"),
         ("O=c1cccc[nH]1", "[O-]c1cccc[nH+]1"),
         ("[O]c1ccccc1", "O=C1C=C[CH]C=C1"),
@@ -42,6 +43,11 @@ def test_resonance_forms_give_one_structure(usual, other):
 )
 def test_a_geometry_shows_its_smiles(smiles):
     assert smiles_of(read_smiles(smiles)) == Chem.CanonSmiles(smiles)
+
+
+def test_a_nitro_group_and_its_ring_stay_whole():
+    found = parsed(lewis_smiles(parsed("Cc1nc([N+](=O)[O-])c[n-]1"), -1, 0))
+    assert found.HasSubstructMatch(Chem.MolFromSmarts("a[N+](=O)[O-]"))
 
 
 def test_what_has_no_lewis_structure():

@@ -41,6 +41,8 @@ _VALENCES = {
 }
 # A double bond gains this much in a flat ring, so that aromatic rings stay whole.
 _IN_RING = 0.3
+# A nitro group costs this much more without its double bond.
+_BROKEN_NITRO = 4.0
 
 
 def lewis_smiles(mol: Any, charge: int, spin: int) -> str | None:
@@ -180,8 +182,12 @@ def _choices(atom: Any) -> Iterator[_Valence]:
     """Yield the valences that an atom with its neighbours may have."""
     degree = atom.GetTotalDegree()
     usual = _VALENCES[atom.GetSymbol()]
-    yield from (each for each in usual if each.bonds >= degree)
     oxygens = sum(other.GetSymbol() == "O" for other in atom.GetNeighbors())
+    is_nitro = atom.GetSymbol() == "N" and oxygens > 1 and degree == 3
+    # A small ring has room for no triple bond, and for no two double bonds at one atom.
+    longest = degree + 1 if any(map(atom.IsInRingSize, range(3, 8))) else 4
+    for each in (each for each in usual if degree <= each.bonds <= longest):
+        yield each._replace(cost=each.cost + _BROKEN_NITRO * (is_nitro and each.bonds == 3))
     if atom.GetAtomicNum() > 10 and (degree > usual[0].bonds or oxygens > 1):
         most = {"Si": 4, "P": 5, "As": 5}.get(atom.GetSymbol(), 8 - usual[0].bonds)
         for bonds in range(usual[0].bonds + 2, most + 1, 2):
