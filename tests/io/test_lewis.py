@@ -62,6 +62,7 @@ def test_what_has_no_lewis_structure():
         "# a comment\nSMILES Name\n\nCCO\tethyl alcohol\r\n  C#N  ",
         'id,Smiles,Name\n1,CCO,"ethyl alcohol"\n,,\n2,C#N,\n',
         'sep=;\n"name";"SMILES"\nethyl alcohol;CCO\n;C#N\n',
+        "My compounds\n\nsmiles\tname\nCCO\tethyl alcohol\nC#N\n",
         "CCO,ethyl alcohol\nC#N,\n",
     ],
 )

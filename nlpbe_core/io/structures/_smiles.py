@@ -20,6 +20,9 @@ from nlpbe_core.io.structures._rdkit import (
 )
 
 _LONGEST = 5000
+# An empty row, Excel's line that names the delimiter, or a code fence.
+_NO_ROW = re.compile(r'[\s,;"]*(sep=.|```\w*)?[\s,;"]*$')
+_HEADER = re.compile(r'(^[# ]*|[,;\t] *)"?smiles"? *([,;\t]|$)', re.I)
 
 
 def read_smiles(smiles: str, *, charge: int | None = None, spin: int | None = None) -> Geometry:
@@ -62,26 +65,29 @@ def smiles_list(path: FilePath) -> list[tuple[str, str]] | None:
     if not re.search(r"\.(smi|smiles|ism|csv|tsv|txt)(\.gz)?$", file_name(path), re.I):
         return None
     file = read_text(path, MAX_ATOM_LIST_BYTES)
-    lines = (line.strip(" ") for line in file.text.splitlines(keepends=True))
-    kept = [line for line in lines if not re.match(r'["\s]*(#|sep=.["\s,;]*$)|[\s,;"]*$', line)]
-    delimiter = max(",;\t", key=kept[0].count) if kept else ","
-    try:
-        table = csv.reader(kept, delimiter=delimiter, skipinitialspace=True)
-        rows = [[cell.strip() for cell in row] for row in table]
-    except csv.Error as error:
-        raise file.error(f"this is no list of SMILES ({error}). Check its quotes.") from None
-    header = [cell.lower() for cell in rows[0]] if rows else []
-    if "smiles" in header:
-        records = (dict(zip(header, row, strict=False)) for row in rows[1:])
-        name = next((each for each in ("name", "title", "id") if each in header), None)
-        found = [(each.get("smiles", ""), each.get(name or "smiles", "")) for each in records]
+    lines = [line for line in file.text.splitlines(keepends=True) if not _NO_ROW.match(line)]
+    top = next((n for n, line in enumerate(lines) if _HEADER.search(line)), None)
+    if top is None:
+        rows = (re.split(r"[\s,;]+", line.strip(), maxsplit=1) for line in lines)
+        found = [(row[0].strip('"'), "".join(row[1:]).strip('",;')) for row in rows]
+        found = [row for row in found if row[0].lower() != "smiles" and row[0][:1] != "#"]
     else:
-        words = ([*re.split(r"[\s,;]+", line.strip(), maxsplit=1), ""] for line in kept)
-        found = [(each[0].strip('"'), each[1].strip('",;')) for each in words]
-        found = found[bool(found) and found[0][0].lower() == "smiles" :]
+        try:
+            found = _of_table(lines[top:])
+        except csv.Error as error:
+            raise file.error(f"this is no list of SMILES ({error}). Check its quotes.") from None
     if not found:
         raise file.error("it lists no SMILES. Write one a line, with its name after a space.")
     return found
+
+
+def _of_table(lines: list[str]) -> list[tuple[str, str]]:
+    table = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count), skipinitialspace=True)
+    header, *rows = ([cell.strip() for cell in row] for row in table)
+    header = [cell.lower().lstrip("# ") for cell in header]
+    records = [dict(zip(header, row, strict=False)) for row in rows]
+    name = next((each for each in ("name", "title", "id") if each in header), None)
+    return [(each.get("smiles", ""), each.get(name, "") if name else "") for each in records]
 
 
 def _checked(smiles: Any) -> str:
