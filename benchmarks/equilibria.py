@@ -10,7 +10,7 @@ import time
 from benchmarks.common import Inputs, cached_bytecode
 from validation.report import Report
 
-_ROUNDS = 5
+_ROUNDS = 3
 # What a user would write for the two SCFs alone. It prints their seconds.
 _PLAIN = """
 import time

@@ -35,7 +35,7 @@ class Judge:
     def shifts(self, rows: Sequence[Shift]) -> list[float]:
         """Return how far each salt moves its step."""
         first = {row.name: row.smiles for row in rows}
-        pure = [("pka", "--smiles", first[row.name], "--range", "-2", "12") for row in rows]
+        pure = [("pka", "--smiles", first[row.name]) for row in rows]
         before = self._steps(pure, rows)
         salted = [(*each, "--salt", row.salt) for each, row in zip(pure, rows, strict=True)]
         pairs = zip(before, self._steps(salted, rows), strict=True)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Unpack
 
 import numpy as np
@@ -133,6 +133,8 @@ def pka(
             only = found.by_charge[found.dominant((low + high) / 2)][0]
             states = (MicrostateShare(smiles=only.smiles, charge=only.charge, share=1.0, g=None),)
         doubts = titration.warnings() + method.temperature_warnings("The proton's solvation")
+        if titration.is_corrected:
+            doubts += _extrapolation_warnings(step for step in steps if low <= step.pka <= high)
         return Pka(
             **job.head(name, molecule, titration.notes(), doubts + _lewis_acid_warnings(molecule)),
             steps=tuple(step for step in steps if low <= step.pka <= high),
@@ -180,6 +182,15 @@ def _checked_range(values: Any) -> tuple[float, float]:
             f"range must be the lowest and then the highest pKa, from -20 to 60, not {values!r}."
         )
     return float(ends[0]), float(ends[1])
+
+
+def _extrapolation_warnings(steps: Iterable[Step]) -> list[str]:
+    return [
+        f"The correction was fitted to pKa values from 0 to 14, and draws others towards those. "
+        f"The true value for {step.pka:.1f} may lie nearer the uncorrected {step.pka_raw:.1f}."
+        for step in steps
+        if not _IN_WATER[0] <= step.pka <= _IN_WATER[1]
+    ]
 
 
 def _lewis_acid_warnings(molecule: Molecule) -> list[str]:

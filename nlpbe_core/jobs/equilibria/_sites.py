@@ -31,8 +31,9 @@ _BASES = {
     "[CX3;$(C=[CX3][O-,S-,NX3&!$(NC=O)]),$(C=[N+]([O-])[O-])]": 40,
     "[$(O=c),$(O=C[NX3]),$(O=CC=C[NX3,OX2]),$(S=[#6]),$(O=[SX3,#34X3,#33]),$(O=P([#6])[#6])]": 3,
     "[$(c1ccc[nX3]1),$(c1cc[nX3]c1);!$(c(:a)(:a):a)]": 7,
-    "[$([OX1]=[#6,#15]),$([OX2,SX2;+0]),$(N#C),$([NX3]C=O)]": -4,
 }
+# These are far weaker bases than any anion, and than themselves beside a cation.
+_WEAKEST_BASES, _WEAKEST = "[$([OX1]=[#6,#15]),$([OX2,SX2;+0]),$(N#C),$([NX3]C=O)]", -4
 # A charge that no neighbour's cancels, as one does in a nitro group.
 _PLUS, _MINUS = "+;!$(*~[-])", "-;!$(*~[+,+2,+3])"
 # The first pattern that an atom matches names its kind. Parameters refer to these names.
@@ -73,11 +74,13 @@ _KINDS = {
 
 def sites_of(smiles: str, gain: int, low: float, high: float) -> list[int]:
     """Return the atoms that may gain (+1) or lose (-1) a proton, at a pH from `low` to `high`."""
+    mol = parsed(smiles)
     if gain > 0:
         patterns = [pattern for pattern, highest in _BASES.items() if highest >= low]
+        if low <= _WEAKEST and not _matches(mol, f"[$([{_PLUS}]),$([{_MINUS}])]"):
+            patterns.append(_WEAKEST_BASES)
     else:
         patterns = [pattern for pattern, lowest in _ACIDS.items() if lowest <= high]
-    mol = parsed(smiles)
     return sorted({atom for pattern in patterns for atom in _matches(mol, pattern)})
 
 

@@ -101,6 +101,14 @@ def test_in_little_salt_the_shifts_follow_the_limiting_law():
         assert step.pka_mixed - step.pka_without_salt == pytest.approx(mixed * law, abs=0.1 * law)
 
 
+def test_the_correction_is_applied_and_warns_beyond_its_data():
+    with pytest.warns(NLPBEWarning, match="fitted to pKa values from 0 to 14"):
+        result = pka(smiles="Cl", range=(-15, 14))
+    (step,) = result.steps
+    assert result.is_corrected
+    assert step.pka_raw < step.pka < 0  # about -6
+
+
 def test_a_molecule_without_a_pka_needs_no_scf(capsys):
     result = pka(smiles="COC", plot="species.png", progress=True)
     assert result.steps == ()

@@ -68,6 +68,12 @@ def test_the_sites_in_water(smiles, acids, bases):
     assert [len(sites_of(smiles, gain, -3, 17)) for gain in (-1, 1)] == [acids, bases]
 
 
+def test_the_weakest_bases_count_only_in_a_molecule_without_charges():
+    assert len(sites_of("CC(=O)O", 1, -10, 17)) == 2
+    assert len(sites_of("OCC(=O)[O-]", 1, -10, 17)) == 1
+    assert sites_of("[NH3+]CC(=O)O", 1, -10, 17) == []
+
+
 def test_groups_are_counted_without_the_charges_of_a_nitro_group():
     assert groups_of("O=[N+]([O-])c1ccc([O-])cc1") == {"phenolate": 1, "negative": 1}
     ions = {"carboxylate": 2, "primary ammonium": 1, "positive": 1, "negative": 2, "zwitterion": 1}
