@@ -1,7 +1,7 @@
 """The one table of options. Attributes, flags, cache keys and editors' types all come from it."""
 
 from nlpbe_core.options._electrodes import ELECTRODES, Electrode, reference_electrode
-from nlpbe_core.options._keywords import ScanKeywords, SolventKeywords, spelt_out
+from nlpbe_core.options._keywords import ScanKeywords, ScfKeywords, SolventKeywords, spelt_out
 from nlpbe_core.options._solvents import (
     WATER_EPS_OPTICAL,
     Solvent,
@@ -35,6 +35,7 @@ __all__ = [
     "Electrode",
     "Role",
     "ScanKeywords",
+    "ScfKeywords",
     "Solvent",
     "SolventAttributes",
     "SolventKeywords",

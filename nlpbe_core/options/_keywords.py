@@ -49,18 +49,23 @@ class SolventKeywords(TypedDict, total=False):
     backend: str | Backend
 
 
-class ScanKeywords(SolventKeywords, total=False):
-    """The keyword arguments of `scan`."""
+class ScfKeywords(SolventKeywords, total=False):
+    """The keyword arguments of every job that runs its own SCFs, but for charge and spin."""
 
     cb: float
-    charge: int | Iterable[int | None] | None
-    spin: int | Iterable[int | None] | None
     basis: str | None
     ecp: str | None
     xc: str | None
     density_fit: bool | None
     max_cycle: int | None
     max_memory: float | None
+
+
+class ScanKeywords(ScfKeywords, total=False):
+    """The keyword arguments of `scan`."""
+
+    charge: int | Iterable[int | None] | None
+    spin: int | Iterable[int | None] | None
     cores: Mapping[Any, int] | None
     density: str | None
 

@@ -15,7 +15,7 @@ from nlpbe_core.jobs._workers import check_executor, describe
 from nlpbe_core.jobs.equilibria._method import Method
 from nlpbe_core.jobs.equilibria._molecules import Entry, Molecule, entries_of
 from nlpbe_core.jobs.equilibria._tasks import Cache, Plan, carry_out
-from nlpbe_core.options import SolventKeywords
+from nlpbe_core.options import ScfKeywords
 
 Files: TypeAlias = FilePath | Iterable[FilePath] | None
 Smiles: TypeAlias = str | Iterable[str] | None
@@ -24,18 +24,11 @@ _TABLE_VERSION = 1
 _SECONDS_BETWEEN_WRITES = 5.0
 
 
-class JobKeywords(SolventKeywords, total=False):
+class JobKeywords(ScfKeywords, total=False):
     """The keyword arguments that all four jobs take."""
 
-    cb: float
     charge: int | None
     spin: int | None
-    basis: str | None
-    ecp: str | None
-    xc: str | None
-    density_fit: bool | None
-    max_cycle: int | None
-    max_memory: float | None
     frame: int | None
     max_conformers: int | None
     optimize: bool | None
