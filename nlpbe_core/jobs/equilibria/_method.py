@@ -108,12 +108,12 @@ class Method:
     @property
     def is_at_reference_level(self) -> bool:
         """Whether nothing but solvent, salt and temperature differs from the model's own choice."""
-        free = {"solvent", "T", "backend", *SALT_OPTIONS, *options_with(Role.UNFELT)}
-        plain = {name: self.options[name] for name in ("model", "solvent") if name in self.options}
-        own, theirs = vars(self.settings), vars(checked_settings(plain))
+        free = {"model", "solvent", "T", "backend", *SALT_OPTIONS, *options_with(Role.UNFELT)}
+        # Compared as settings, since these change the defaults of others.
+        plain = {name: value for name, value in self.options.items() if name in free}
         reference = Chemistry.from_flags(plain)
         return (
-            all(own[name] == theirs[name] for name in OPTIONS if name not in free)
+            self.settings == checked_settings(plain)
             and _level(self.chemistry(0, 0)) == _level(reference)
             and not self.optimize
         )

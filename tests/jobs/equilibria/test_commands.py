@@ -116,7 +116,9 @@ def test_an_ion_without_a_neutral_form_has_no_log_p(capsys):
     [
         ({}, True),
         ({"xc": "B3LYP", "basis": "def2-SVPD", "salt": "KCl:1", "max_conformers": 9}, True),
-        ({"solvent": "MeCN", "max_memory": 900}, True),
+        ({"solvent": "MeCN", "salt": "NBu4PF6:0.1", "max_memory": 900}, True),
+        ({"T": 310.15, "spacing": None}, True),
+        ({"stern_mol": 2.0}, False),
         ({"basis": "def2-tzvpd"}, False),
         ({"xc": "pbe0"}, False),
         ({"optimize": True}, False),
