@@ -7,6 +7,7 @@ finished is then the idle one, and gets the next row of the solute that it has s
 
 import concurrent.futures as futures
 import dataclasses
+import functools
 import itertools
 import threading
 from collections.abc import Generator, Iterable, Iterator
@@ -99,7 +100,7 @@ def finished_rows(
 
     def advance(curve: Iterator[Task]) -> None:
         if task := next(curve, None):
-            running[submit(compute, task, True)] = task, curve
+            running[submit(functools.partial(compute, is_worker=True), task)] = task, curve
 
     with watching(running, "A scan with an output file resumes when it is run again."):
         while True:

@@ -171,6 +171,13 @@ def test_measured_pka_values_from_any_form(forms, measured):
 
 
 @pytest.mark.slow
+def test_the_scfs_find_the_tautomer_that_xtb_ranks_second():
+    neutral = [each for each in pka(smiles="Oc1ccncc1").microstates if each.charge == 0]
+    assert neutral[0].smiles == "O=c1cc[nH]cc1"  # by 2,000 to 1 in water
+    assert neutral[0].share > 0.8
+
+
+@pytest.mark.slow
 def test_a_measured_potential_and_log_p():
     couple = redox(smiles="O=[N+]([O-])c1ccccc1", reduction=True, solvent="MeCN", reference="SCE")
     assert couple.reduction == pytest.approx(-1.15, abs=0.25)

@@ -38,7 +38,7 @@ def plain(smiles):
 )
 def test_every_form_leads_to_the_same_states(forms, neutral):
     first, *others = map(search, forms)
-    assert lowest(first)[0] == plain(neutral)
+    assert plain(neutral) in [each.smiles for each in first.low(0)]  # so it gets an SCF
     for other in others:
         assert all(other.low(charge) == first.low(charge) for charge in (0, -1))
 
