@@ -26,7 +26,7 @@ def main() -> int:
     folder, results, workers = flags.tables, flags.results, flags.workers
     require(folder, tables.FILES)
     steps, test_steps = tables.pka_parts(folder)
-    waves, test_waves, phenolates = tables.redox_parts(folder)
+    waves, test_waves, larger, phenolates = tables.redox_parts(folder)
     solutes, test_solutes = tables.logp_parts(folder, Campaign(folder, results, workers))
 
     pka = fit.PkaFit(steps, training.microstate_levels(results, steps, NAME, workers))
@@ -54,6 +54,8 @@ def main() -> int:
         page.shift_group(judge, tables.salt_shifts(folder)),
         page.redox_group(judge, "potentials in acetonitrile", test_waves, 0.16),
         page.rival_group(test_waves),
+        page.redox_group(judge, "potentials of larger molecules there", larger, 0.16),
+        page.rival_group(larger),
         page.redox_group(judge, "potentials of phenoxyl radicals in water", phenolates, 0.2),
         *page.logp_groups(judge, test_solutes),
     ]

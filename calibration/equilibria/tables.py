@@ -26,6 +26,8 @@ _DEFAULT_TRAINING = 5
 _OF_A_GROUP = 5
 _FIRST_STEPS, _FURTHER_STEPS, _SMALLEST_SAMPL = 42, 22, 12
 _REDOX_TRAINING, _REDOX_TEST, _LOGP_EACH = 20, 42, 15
+# A second test of the potentials, of so many molecules up to this cost.
+_LARGER_TEST, _LARGER_COST = 16, 44.0
 # Molecules of each kind for the fit; and the rotatable bonds of a flexible one.
 _LOGP_TRAINING, _FLEXIBLE = 2, 3
 FURTHER_KINDS = ("polyanion", "polycation", "zwitterion")
@@ -148,18 +150,21 @@ def salt_shifts(folder: Path) -> list[Shift]:
     ]
 
 
-def redox_parts(folder: Path) -> tuple[list[Potential], list[Potential], list[Potential]]:
-    """Return the training part and the test part of ROP313, and the phenolates in water."""
+def redox_parts(folder: Path) -> tuple[list[Potential], ...]:
+    """Return ROP313's training part, its test part and larger molecules; and the phenolates."""
     rop, phenolates = [], []
     for row in tables.rows(folder / "redox.tsv"):
         rival = float(row["b3lyp_cpcm_error"]) if row["b3lyp_cpcm_error"] else None
         cells = row["smiles"], row["way"], row["solvent"], float(row["volts"]), row["reference"]
-        if row["set"] == "ROP313" and split.cost_of(row["smiles"]) <= _REDOX_COST:
+        if row["set"] == "ROP313":
             rop.append(Potential(*cells, rival))
         elif row["solvent"] == "water" and "[O-]" in row["smiles"]:
             phenolates.append(Potential(*cells, rival))
     rop.sort(key=lambda each: split.draw("redox", each.smiles))
-    return rop[:_REDOX_TRAINING], rop[_REDOX_TRAINING:][:_REDOX_TEST], phenolates
+    small = [each for each in rop if split.cost_of(each.smiles) <= _REDOX_COST]
+    larger = [each for each in rop if _REDOX_COST < split.cost_of(each.smiles) <= _LARGER_COST]
+    training, test = small[:_REDOX_TRAINING], small[_REDOX_TRAINING:][:_REDOX_TEST]
+    return training, test, larger[:_LARGER_TEST], phenolates
 
 
 def logp_parts(folder: Path, campaign: Campaign) -> tuple[list[Partition], list[Partition]]:
