@@ -25,6 +25,8 @@ Positions = Sequence[Sequence[float]]
 _CONVERGENCE = {"conv_tol": 5e-5, "conv_tol_grad": 5e-3, "conv_check": False}
 # In hartree. It calms an SCF whose orbitals swap, at the cost of more cycles.
 _LEVEL_SHIFT = 0.2
+# Up to this size, NumPy's threads and PySCF's cost each other more than NumPy's gain.
+_FEW_FUNCTIONS = 400
 
 
 class Species(NamedTuple):
@@ -123,12 +125,12 @@ def _scfs(
     # Imported here, since they bring in PySCF.
     from nlpbe_core.jobs._quick_scf import quickened
     from nlpbe_core.jobs._scf import relaxed
-    from nlpbe_core.pbe import NLPBE, pbe_for_scf
+    from nlpbe_core.pbe import NLPBE, one_blas_thread, pbe_for_scf
 
     mol, records = chemistry.molecule(species.symbols, np.array(species.positions)), []
     gas, density = None if optimize else quickened(chemistry.scf(mol)).set(**_CONVERGENCE), None
     for options in solutions:
-        with _quietly():
+        with _quietly(), one_blas_thread(mol.nao_nr() <= _FEW_FUNCTIONS):
             mf = pbe_for_scf(gas or chemistry.scf(mol), NLPBE(mol, **options))
             if optimize:
                 mf, density = relaxed(mf, "solution", lambda _: None), None
