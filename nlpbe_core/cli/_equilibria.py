@@ -11,7 +11,7 @@ from typing import Any
 from nlpbe_core import jobs
 from nlpbe_core.cli._equilibria_report import table_report, text_report
 from nlpbe_core.cli._model_flags import add_model_flags, model_options
-from nlpbe_core.cli._report import add_report_flags, record_head
+from nlpbe_core.cli._report import add_report_flags, record_head, record_of_options
 from nlpbe_core.cli._solute_flags import add_solute_flags
 from nlpbe_core.cli._workers import add_worker_flags, executor_of
 from nlpbe_core.jobs import CHEMISTRY, OF_THE_SOLVENT, Failure
@@ -109,9 +109,9 @@ def _run(job: Callable[..., Any], own: Sequence[str], flags: argparse.Namespace)
         options = {name: value for name, value in options.items() if name not in OF_THE_SOLVENT}
     settings, is_table = checked_settings(options), isinstance(result, list)
     if flags.json:
-        given = vars(settings) | {"model": settings.model.name, "backend": flags.backend or "cpu"}
+        given = record_of_options(settings, flags.backend or "cpu")
         body = {"molecules": list(map(_record, result))} if is_table else _record(result)
-        print(json.dumps(record_head() | body | {"settings": given}, indent=2, allow_nan=False))
+        print(json.dumps(record_head() | body | given, indent=2, allow_nan=False))
     else:
         print(table_report(result) if is_table else text_report(result, settings))
     return int(is_table and any(isinstance(each, Failure) for each in result))

@@ -56,10 +56,15 @@ def record_head() -> dict[str, Any]:
     return {"format_version": JSON_FORMAT_VERSION, "nlpbe_version": __version__}
 
 
+def record_of_options(settings: Settings, backend: str) -> dict[str, Any]:
+    """The options, with the model and the backend by name."""
+    return {"settings": vars(settings) | {"model": settings.model.name, "backend": backend}}
+
+
 def record_of_setting(settings: Settings, grid: Grid, backend: str) -> dict[str, Any]:
     """The options, and the grid that they led to."""
     return {
-        "settings": vars(settings) | {"model": settings.model.name, "backend": backend},
+        **record_of_options(settings, backend),
         "grid": {"shape": grid.shape, "spacing": grid.spacing_angstrom, "boundary": grid.boundary},
     }
 

@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import importlib.util
 import json
 import sys
 from typing import Any
@@ -11,7 +10,7 @@ from nlpbe_core.cli._model_flags import add_model_flags, model_options
 from nlpbe_core.cli._outputs import Outputs, add_output_flags
 from nlpbe_core.cli._report import add_report_flags, json_record, progress_of, text_report
 from nlpbe_core.cli._solute_flags import add_solute_flags, add_voltage_flags, given_cores
-from nlpbe_core.errors import BackendError, InputError
+from nlpbe_core.errors import InputError
 from nlpbe_core.io import (
     FORMATS,
     CubeSolute,
@@ -25,6 +24,7 @@ from nlpbe_core.io import (
 from nlpbe_core.jobs import (
     Chemistry,
     SaltEffect,
+    check_can_optimize,
     electrode_job_for,
     identity_of,
     job_for,
@@ -108,11 +108,8 @@ def run(flags: argparse.Namespace) -> int:
         raise InputError("--salt-effect needs a salt. Add one, as in --salt NaCl:1 or --cb 0.15.")
     outputs, show = Outputs(flags), progress_of(flags)
     _refuse_meaningless(flags, name)
-    if flags.optimize and not importlib.util.find_spec("geometric"):
-        raise BackendError(
-            "Geometry optimisation needs geomeTRIC: run `pip install geometric`, or install nlpbe "
-            "with the extra geomopt."
-        )
+    if flags.optimize:
+        check_can_optimize()
     # Whatever a library prints must not end up in the JSON.
     with contextlib.redirect_stdout(sys.stderr):
         if flags.file is None:

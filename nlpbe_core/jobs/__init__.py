@@ -1,7 +1,11 @@
 """Whole calculations, from a file to its solvation energy. The command line runs these."""
 
 from nlpbe_core.jobs._binding import Binding as Binding, bind as bind
-from nlpbe_core.jobs._chemistry import CHEMISTRY as CHEMISTRY, Chemistry as Chemistry
+from nlpbe_core.jobs._chemistry import (
+    CHEMISTRY as CHEMISTRY,
+    Chemistry as Chemistry,
+    check_can_optimize as check_can_optimize,
+)
 from nlpbe_core.jobs._input import (
     Identity as Identity,
     Source as Source,

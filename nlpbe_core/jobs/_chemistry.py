@@ -1,13 +1,14 @@
 """The electronic-structure side of a job: from names on a command line to PySCF's objects."""
 
 import dataclasses
+import importlib.util
 import re
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from nlpbe_core import _checks
-from nlpbe_core.errors import InputError
+from nlpbe_core.errors import BackendError, InputError
 from nlpbe_core.io import MAX_FUNCTIONS, check_size
 from nlpbe_core.model import ATOMIC_NUMBERS
 from nlpbe_core.solvation import model_of
@@ -109,6 +110,15 @@ class Chemistry:
 
 
 CHEMISTRY = [field.name for field in dataclasses.fields(Chemistry)]
+
+
+def check_can_optimize() -> None:
+    """Refuse a geometry optimisation, before any work, if its optimiser is not installed."""
+    if not importlib.util.find_spec("geometric"):
+        raise BackendError(
+            "Geometry optimisation needs geomeTRIC: run `pip install geometric`, or install nlpbe "
+            "with the extra geomopt."
+        )
 
 
 def _check_functional(mf: Any) -> None:

@@ -105,9 +105,15 @@ class Outcome:
     def warnings(self) -> tuple[str, ...]:
         """All reasons to distrust the result, for the records that outlast the terminal."""
         coarse = coarse_spacing_warning(self.solution.grid, self.solution.cavity)
-        settings = self.settings
-        paired = pairing_warning(settings.electrolyte().ions, settings.eps, settings.T)
-        return tuple(filter(None, [coarse, cold_warning(settings.T), paired, *self.solve_warnings]))
+        return tuple(
+            filter(None, [coarse, *solution_warnings(self.settings), *self.solve_warnings])
+        )
+
+
+def solution_warnings(settings: Settings) -> list[str]:
+    """Return the reasons to distrust any result in this solution."""
+    paired = pairing_warning(settings.electrolyte().ions, settings.eps, settings.T)
+    return list(filter(None, [cold_warning(settings.T), paired]))
 
 
 class Job(Protocol):

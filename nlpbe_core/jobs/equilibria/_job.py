@@ -11,6 +11,7 @@ from typing import Any, Generic, TypeAlias, TypeVar
 from nlpbe_core import _checks
 from nlpbe_core.errors import InputError, NLPBEError, NLPBEWarning
 from nlpbe_core.io import FilePath, atomic_write, check_outputs, spreadsheet_text
+from nlpbe_core.jobs._outcome import solution_warnings
 from nlpbe_core.jobs._workers import check_executor, describe
 from nlpbe_core.jobs.equilibria._method import Method
 from nlpbe_core.jobs.equilibria._molecules import Entry, Molecule, entries_of
@@ -114,7 +115,9 @@ class Job(Generic[ResultT]):
             "model": settings.model.name,
             "level": f"{chemistry.xc}/{chemistry.basis}",
             "notes": tuple(dict.fromkeys(notes)),
-            "warnings": tuple(dict.fromkeys([*molecule.doubts, *self.method.warnings(), *doubts])),
+            "warnings": tuple(
+                dict.fromkeys([*molecule.doubts, *solution_warnings(settings), *doubts])
+            ),
         }
 
     def run(
@@ -128,15 +131,14 @@ class Job(Generic[ResultT]):
         entries, rows, written = self._entries, dict[int, ResultT | Failure](), time.monotonic()
         plans, cache = [plan(entry) for entry in entries], Cache(self._cache or False)
         for index, result in carry_out(plans, cache, self._executor, self._show):
-            if isinstance(result, NLPBEError) and not self._is_table:
-                raise result
-            is_failure = isinstance(result, NLPBEError)
             name = entries[index].name
-            rows[index] = (
-                Failure(name, describe(result)) if isinstance(result, NLPBEError) else result
-            )
+            if not isinstance(result, NLPBEError):
+                rows[index], outcome = result, "is done"
+            elif self._is_table:
+                rows[index], outcome = Failure(name, describe(result)), "failed"
+            else:
+                raise result
             if self._is_table:
-                outcome = "failed" if is_failure else "is done"
                 self._show(f"{name} {outcome}: {len(rows)} of {len(entries)} molecules")
             if len(rows) == len(entries) or time.monotonic() > written + _SECONDS_BETWEEN_WRITES:
                 self._write([rows[index] for index in sorted(rows)])

@@ -10,9 +10,9 @@ from typing import Any, Self
 from nlpbe_core import _checks
 from nlpbe_core.errors import BackendError, InputError
 from nlpbe_core.io import Request, has_xtb
-from nlpbe_core.jobs._chemistry import CHEMISTRY, Chemistry
+from nlpbe_core.jobs._chemistry import CHEMISTRY, Chemistry, check_can_optimize
 from nlpbe_core.jobs._salt_effect import SALT_OPTIONS, without_salt
-from nlpbe_core.model import DEFAULT_TEMPERATURE, cold_warning, pairing_warning
+from nlpbe_core.model import DEFAULT_TEMPERATURE
 from nlpbe_core.options import OPTIONS, Role, named_solvent, options_with
 from nlpbe_core.solvation import Settings, checked_settings, lasting_model
 from nlpbe_core.units import HARTREE_PER_KELVIN
@@ -58,11 +58,8 @@ class Method:
                 "Conformers and frequencies need RDKit and tblite: run `pip install rdkit tblite`, "
                 "or install nlpbe with the extra structures."
             )
-        if optimize and not importlib.util.find_spec("geometric"):
-            raise BackendError(
-                "--optimize needs geomeTRIC: run `pip install geometric`, or install nlpbe with "
-                "the extra geomopt."
-            )
+        if optimize:
+            check_can_optimize()
         return method
 
     @functools.cached_property
@@ -138,12 +135,6 @@ class Method:
         names = [name for name in OPTIONS if name not in ("model", "backend", "solver_max_steps")]
         values = [settings.model.name, *(getattr(settings, name) for name in names)]
         return [*values, *_level(self.chemistry(0, 0)), self.optimize]
-
-    def warnings(self) -> list[str]:
-        """Return the reasons to distrust any result in this solution."""
-        settings = self.settings
-        paired = pairing_warning(settings.electrolyte().ions, settings.eps, settings.T)
-        return list(filter(None, [cold_warning(settings.T), paired]))
 
     def temperature_warnings(self, what: str) -> list[str]:
         """Return a warning, unless it is 25 °C, that `what` has its value of that temperature."""

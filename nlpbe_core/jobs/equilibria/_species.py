@@ -57,7 +57,6 @@ class Minimum(NamedTuple):
 
     positions: HostArray
     parts: dict[str, float]
-    hydrogen_bonds: int
     solution: Record | None
 
 
@@ -162,7 +161,7 @@ def energies_of(
             parts = {"electronic": solution["energy"] - solution["e_solvent"]}
             parts |= {"solvent": solution["e_solvent"], "salt": salt["energy"], **thermal._asdict()}
             parts["thermal"] += mirror_term(shapes[n])
-            computed[n] = Minimum(np.array(solution["positions"]), parts, bonds[n], solution)
+            computed[n] = Minimum(np.array(solution["positions"]), parts, solution)
             own_doubts += solution["warnings"] + salt["warnings"]
             if not keeps_bonds(symbols, computed[n].positions, bonds_in(symbols, shapes[n])):
                 own_doubts += [f"{species} changed its bonds as it was relaxed."] * each.optimize
@@ -172,7 +171,7 @@ def energies_of(
             salt_part, base = computed[like].parts["salt"], sum(computed[like].parts.values())
             base += above[n] - above[like] + mirror_term(shapes[n]) - mirror_term(shapes[like])
             parts = {"estimate": float(base - salt_part), "salt": salt_part}
-            minima.append(Minimum(shapes[n], parts, bonds[n], None))
+            minima.append(Minimum(shapes[n], parts, None))
         results.append(_summed(species, symbols, minima, each, found["is_held"], own_doubts))
     return results
 
