@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import erfc
 
-from nlpbe_core.backend import Backend, HostArray
+from nlpbe_core.backend import Backend, Block, HostArray
 from nlpbe_core.model import REACH, SpherePoints, taper
 
 # Small spheres are taken in groups with about this many points, and large ones in slabs.
@@ -95,14 +95,9 @@ def sphere_slopes(
     that those of one column along z within a sphere's reach are one run of that list.
     """
     reaches = radii + REACH * delta
-    # The cells far outside are huge, and so are their weights.
-    box = tuple(
-        slice(*np.searchsorted(axis, [(middles - reaches).min(), (middles + reaches).max()]))
-        for axis, middles in zip(axes, centres.T, strict=True)
-    )
+    box, least = weights_that_count(axes, centres, reaches, weights)
     axes, weights = [axis[part] for axis, part in zip(axes, box, strict=True)], weights[box].ravel()
-    sizes = np.abs(weights)
-    is_live = sizes > _NEGLIGIBLE * sizes.max(initial=0.0)
+    is_live = np.abs(weights) > least
     live, places = np.flatnonzero(is_live), np.concatenate([[0], np.cumsum(is_live)])
     values, heights = weights[live], axes[2][live % len(axes[2])]
     sums = np.zeros((4, len(radii)))
@@ -118,6 +113,18 @@ def sphere_slopes(
         for row, part in zip(sums, (outward * x, outward * y, outward * z, by_edge), strict=True):
             row += np.bincount(spheres, part, len(radii))
     return sums.T * (-1 / delta)
+
+
+def weights_that_count(
+    axes: Sequence[HostArray], centres: HostArray, reaches: HostArray, weights: HostArray
+) -> tuple[Block, float]:
+    """Return the box that the spheres reach, and the size below which a weight is negligible."""
+    # The cells far outside are huge, and so are their weights.
+    box = tuple(
+        slice(*np.searchsorted(axis, [(middles - reaches).min(), (middles + reaches).max()]))
+        for axis, middles in zip(axes, centres.T, strict=True)
+    )
+    return box, _NEGLIGIBLE * float(np.abs(weights[box]).max(initial=0.0))
 
 
 def _columns(

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from nlpbe_backends._threads import on_threads, shared_product
 from nlpbe_backends.amgcl import native_cycles
 from nlpbe_core.backend import (
     Array,
@@ -82,6 +83,16 @@ class CpuBackend(Backend):
         result = self._fused("fused_pointwise", function, arrays)
         return function(*arrays) if result is None else result
 
+    def side_by_side(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        """Return `function` of each of `items`, from several threads if the fields are NumPy's."""
+        if self.xp is np:
+            return on_threads(function, items)
+        return super().side_by_side(function, items)
+
+    def tall_product(self, left: Array, right: Array) -> Array:
+        """Return `left @ right`, from our threads if NumPy's own are switched off."""
+        return shared_product(left, right) if self.xp is np else left @ right
+
     def slabs(self, shape: tuple[int, ...]) -> list[slice]:
         """Return the pieces of a field's first axis. A compiled loop takes it whole."""
         return [slice(0, shape[0])] if self._is_fused else super().slabs(shape)
@@ -125,7 +136,9 @@ class CpuBackend(Backend):
             return None
         from nlpbe_backends._spheres import sphere_slopes
 
-        return sphere_slopes(self, axes, centres, radii, delta, tapered, weights)
+        arguments = axes, centres, radii, delta, tapered, weights
+        slopes = self._fused("fused_sphere_slopes", *arguments)
+        return sphere_slopes(self, *arguments) if slopes is None else slopes
 
     def three_centre(self, mol: Any, auxmol: Any, max_memory: float) -> ThreeCentreIntegrals:
         """Return (ij|P). What fits in `max_memory` MB is kept, and the rest is recomputed."""

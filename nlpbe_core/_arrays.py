@@ -120,6 +120,14 @@ class ArraySpace:
         """
         return function(*arrays)
 
+    def side_by_side(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        """`function` of each of `items`, which a backend may share between threads."""
+        return [function(item) for item in items]
+
+    def tall_product(self, left: Array, right: Array) -> Array:
+        """`left @ right`, where `left` has a field's size and `right` is small."""
+        return left @ right
+
     def small_products(self, left: Array, right: Array) -> Array:
         """`left @ right` for many small matrices, in stacks that broadcast and may be strided."""
         return left @ right

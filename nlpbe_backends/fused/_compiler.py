@@ -9,7 +9,9 @@ import platform
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from numpy.polynomial import Chebyshev, Polynomial
 
@@ -20,6 +22,20 @@ _FLAGS = (
     "-fno-stack-protector", "-shared", "-fPIC", "-nostdlib", "-s",
 )  # fmt: skip
 _ERFC_DEGREE = 23
+
+POINTS_PER_THREAD = 60_000
+"""On fewer, waking a thread takes as long as it saves."""
+
+
+def call(loop: Callable[..., Any], *arguments: Any) -> None:
+    """Run a compiled function that takes whole numbers, real numbers and arrays."""
+    loop(*map(_word, arguments))
+
+
+def _word(value: Any) -> Any:
+    if isinstance(value, float):
+        return ctypes.c_double(value)
+    return ctypes.c_int64(value if isinstance(value, int) else value.ctypes.data)
 
 
 def source_of(name: str) -> str:

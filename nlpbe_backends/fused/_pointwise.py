@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from nlpbe_backends._threads import in_pieces
 from nlpbe_backends._tracing import C_TYPES, Traced, trace_of
-from nlpbe_backends.fused._compiler import functions_header, library
+from nlpbe_backends.fused._compiler import POINTS_PER_THREAD, call, functions_header, library
 from nlpbe_core.backend import Array
 
 # On fewer points, writing the loop costs more than NumPy's passes.
@@ -17,18 +18,24 @@ _FEWEST_POINTS = 8000
 _DIMENSIONS = 4
 
 _LOOP = """
-static inline void line(whole count, const double *restrict constants, {parameters}) {{
+static inline void line(whole from, whole to, const double *restrict constants, {parameters}) {{
     {constants}
-    for (whole n = 0; n < count; n++) {{
+    for (whole n = from; n < to; n++) {{
         {body}
     }}
 }}
 
 // The table holds the shape, and then each array's address and its three outer strides in bytes.
-void run(const whole (*table)[4], const double *constants) {{
-    for (whole i = 0; i < table[0][0]; i++)
-        for (whole j = 0; j < table[0][1]; j++)
-            for (whole k = 0; k < table[0][2]; k++) line(table[0][3], constants, {arguments});
+// The range is of the lines, or of the points if there is one line.
+void run(const whole (*table)[4], const double *constants, whole start, whole stop) {{
+    const whole *shape = table[0], is_flat = shape[0] * shape[1] * shape[2] == 1;
+    const whole from = is_flat ? start : 0, to = is_flat ? stop : shape[3];
+    const whole first = is_flat ? 0 : start;
+    whole i = first / shape[2] / shape[1], j = first / shape[2] % shape[1], k = first % shape[2];
+    for (whole left = is_flat ? 1 : stop - start; left; left--) {{
+        line(from, to, constants, {arguments});
+        if (++k == shape[2] && (k = 0, ++j == shape[1])) j = 0, i++;
+    }}
 }}
 """
 
@@ -48,7 +55,9 @@ def fused_pointwise(function: Callable[..., Any], arrays: Sequence[Array]) -> An
         table.append([array.ctypes.data, *[0, 0, 0, 0, *strides][-_DIMENSIONS:-1]])
     varies = tuple((a.size if is_flat else (1, *a.shape)[-1]) > 1 for a in inputs)
     operands = np.array(table, np.int64), np.array([value for _, value in traced.constants], float)
-    _loop(_source(traced, varies)).run(*(ctypes.c_void_p(each.ctypes.data) for each in operands))
+    run = functools.partial(call, _loop(_source(traced, varies)).run, *operands)
+    lines, size = math.prod(table[0][:-1]), math.prod(shape)
+    in_pieces(run, lines if lines > 1 else size, size // POINTS_PER_THREAD)
     return tuple(outputs) if traced.is_tuple else outputs[0]
 
 

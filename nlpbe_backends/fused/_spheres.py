@@ -1,14 +1,23 @@
-"""The product over the cavity's spheres, on the loop of `_spheres.c`."""
+"""The product over the cavity's spheres and its gradient, on the loops of `_spheres.c`."""
 
 import ctypes
+import functools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from nlpbe_backends.fused._compiler import functions_header, library, source_of
+from nlpbe_backends._spheres import weights_that_count
+from nlpbe_backends._threads import in_pieces
+from nlpbe_backends.fused._compiler import (
+    POINTS_PER_THREAD,
+    call,
+    functions_header,
+    library,
+    source_of,
+)
 from nlpbe_core.backend import HostArray
-from nlpbe_core.model import REACH, VACUUM_DEPTH
+from nlpbe_core.model import DEEPEST, REACH, VACUUM_DEPTH
 
 # Points gathered at once: twice the longest axis that a grid may have, and its padding.
 _BATCH = 4400
@@ -26,12 +35,46 @@ def fused_sphere_product(
     if len(axes[2]) >= _BATCH:
         return None
     product, scaled = np.ones([len(axis) for axis in axes]), [axis / delta for axis in axes]
-    records = np.array([(axis.ctypes.data, len(axis)) for axis in scaled], np.int64)
     spheres = np.ascontiguousarray(np.column_stack([centres, radii]) / delta)
-    loops = library(f"#define BATCH {_BATCH}\n{functions_header()}{source_of('_spheres.c')}")
-    loops.sphere_product(
-        *(ctypes.c_void_p(array.ctypes.data) for array in (product, records, spheres)),
-        ctypes.c_int64(len(radii)),
-        *map(ctypes.c_double, (REACH, VACUUM_DEPTH if tapered else math.inf, least)),
-    )
+    loops, limits = _loops(), (REACH, VACUUM_DEPTH if tapered else math.inf, float(least))
+
+    def run(start: int, stop: int) -> None:
+        lines = scaled[0][start:stop], *scaled[1:]
+        call(
+            loops.sphere_product, product[start:stop], _records(lines), spheres, len(radii), *limits
+        )
+
+    in_pieces(run, len(product), product.size // POINTS_PER_THREAD)
     return product
+
+
+def fused_sphere_slopes(
+    axes: Sequence[HostArray],
+    centres: HostArray,
+    radii: HostArray,
+    delta: float,
+    tapered: bool,
+    weights: HostArray,
+) -> HostArray | None:
+    """Return the (spheres, 4) derivatives of sum(weights ln product) by centres and radii."""
+    if len(axes[2]) >= _BATCH:
+        return None
+    box, least = weights_that_count(axes, centres, radii + REACH * delta, weights)
+    scaled = [axis[part] / delta for axis, part in zip(axes, box, strict=True)]
+    spheres = np.ascontiguousarray(np.column_stack([centres, radii]) / delta)
+    sums, within = np.zeros(spheres.shape), np.ascontiguousarray(weights[box], float)
+    arrays = sums, within, _records(scaled), spheres
+    limits = REACH, VACUUM_DEPTH if tapered else math.inf, least
+    run = functools.partial(call, _loops().sphere_slopes, *arrays, *limits)
+    in_pieces(run, len(radii), len(radii) // 3)
+    return sums * (-1 / delta)
+
+
+def _records(axes: Sequence[HostArray]) -> np.ndarray:
+    return np.array([(axis.ctypes.data, len(axis)) for axis in axes], np.int64)
+
+
+@functools.cache
+def _loops() -> ctypes.CDLL:
+    macros = f"#define BATCH {_BATCH}\n#define DEEPEST {DEEPEST}\n"
+    return library(macros + functions_header() + source_of("_spheres.c"))

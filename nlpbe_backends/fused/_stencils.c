@@ -50,39 +50,38 @@ INLINE void spread(T *padded, whole pitch, const T *x, whole lines, whole length
     for (whole j = 0; j < lines; j++) EACH(k, length) AT(padded + j * pitch + k) = AT(x + j * length + k);
 }
 
-INLINE void banded_with(T *out, Band m, const T *x, whole outer, whole inner, T *zeros, int taps) {
+INLINE void banded_with(T *out, Band m, const T *x, whole inner, T *zeros, whole first, whole last, int taps) {
     const whole pitch = m.columns + 2 * MARGIN;
-    for (whole i = 0; i < outer; i += inner > 1 ? 1 : LINES) {
+    for (whole i = first; i < last; i += inner > 1 ? 1 : LINES) {
         if (inner > 1) {
-            for (whole row = 0; row < m.rows; row++) {
-                const Row r = row_of(&m, row, inner, taps);
-                T *target = out + (i * m.rows + row) * inner;
-                EACH(k, inner) AT(target + k) = across(&r, x + i * m.columns * inner + k, taps);
-            }
+            const Row r = row_of(&m, i % m.rows, inner, taps);
+            const T *block = x + i / m.rows * m.columns * inner;
+            EACH(k, inner) AT(out + i * inner + k) = across(&r, block + k, taps);
             continue;
         }
-        const whole lines = outer - i < LINES ? outer - i : LINES;
+        const whole lines = last - i < LINES ? last - i : LINES;
         spread(zeros + MARGIN, pitch, x + i * m.columns, lines, m.columns);
         for (whole j = 0; j < lines; j++)
             EACH(k, m.rows) AT(out + (i + j) * m.rows + k) = along(&m, zeros + MARGIN + j * pitch, k, taps);
     }
 }
 
-// From a field shaped (outer, columns, inner) to one shaped (outer, rows, inner).
-void banded(T *out, const Band *m, const T *x, whole outer, whole inner, T *zeros) {
-    if (m->taps == 8) banded_with(out, *m, x, outer, inner, zeros, 8);
-    else banded_with(out, *m, x, outer, inner, zeros, 16);
+// From a field shaped (outer, columns, inner) to some lines of one shaped (outer, rows, inner).
+void banded(T *out, const Band *m, const T *x, whole inner, T *zeros, whole first, whole last) {
+    if (m->taps == 8) banded_with(out, *m, x, inner, zeros, first, last, 8);
+    else banded_with(out, *m, x, inner, zeros, first, last, 16);
 }
 
 // One pass over the planes of x. Of the fluxes across x, only the last eight faces' are kept.
-INLINE void outflow_of(T *out, const Band *bands, const Term *given, const T *start, T *zeros, int count) {
+INLINE void outflow_of(T *out, const Band *bands, const Term *given, const T *start, T *zeros,
+                       whole first, whole last, int count) {
     const Band dx = bands[0], dy = bands[1], dz = bands[2], tx = bands[3], ty = bands[4], tz = bands[5];
     const Term terms[2] = {given[0], given[count - 1]};
-    const whole nx = dx.columns, ny = dy.columns, nz = dz.columns, plane = ny * nz;
+    const whole ny = dy.columns, nz = dz.columns, plane = ny * nz;
     const whole pitch = nz + 2 * MARGIN;
     T *ring = zeros, *flux_y = ring + 8 * plane, *flux_z = flux_y + plane + nz + MARGIN;
     T *lines = flux_z + ny * pitch;
-    for (whole i = 0, face = 0; i < nx; i++) {
+    for (whole i = first, face = column(&tx, first, 0); i < last; i++) {
         for (; face <= column(&tx, i, 7); face++) {
             const Row r = row_of(&dx, face, plane, 8);
             EACH(k, plane) {
@@ -126,8 +125,10 @@ INLINE void outflow_of(T *out, const Band *bands, const Term *given, const T *st
     }
 }
 
-// start + sum D^T (couplings D field) + diagonal field. The bands are the three D, then the D^T.
-void outflow(T *out, const Band *bands, const Term *terms, whole count, const T *start, T *zeros) {
-    if (count == 1) outflow_of(out, bands, terms, start, zeros, 1);
-    else outflow_of(out, bands, terms, start, zeros, 2);
+// The planes `first` to `last` of start + sum D^T (couplings D field) + diagonal field.
+// The bands are the three D, then the D^T.
+void outflow(T *out, const Band *bands, const Term *terms, whole count, const T *start, T *zeros,
+             whole first, whole last) {
+    if (count == 1) outflow_of(out, bands, terms, start, zeros, first, last, 1);
+    else outflow_of(out, bands, terms, start, zeros, first, last, 2);
 }

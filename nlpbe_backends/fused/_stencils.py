@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from nlpbe_backends._threads import in_pieces
 from nlpbe_backends._tracing import C_TYPES
-from nlpbe_backends.fused._compiler import library, source_of
+from nlpbe_backends.fused._compiler import POINTS_PER_THREAD, call, library, source_of
 from nlpbe_core.backend import Array, Conduction, HostArray, Outflow
 
 # The zeros on each side of a line, and the lines that are padded at once.
@@ -43,9 +44,15 @@ def fused_banded(matrix: HostArray, axis: int, dtype: Any) -> Callable[[Array], 
             return np.moveaxis(np.tensordot(matrix.astype(dtype), field, (1, axis)), 0, axis)
         values = _checked(field, (*before, columns, *after), dtype)
         out = np.empty((*before, rows, *after), dtype)
-        zeros = np.zeros(_LINES * (columns + 2 * _MARGIN), dtype)
-        record = np.array(band.record, np.int64)
-        _call(loops.banded, out, record, values, math.prod(before), math.prod(after), zeros)
+        record, inner = np.array(band.record, np.int64), math.prod(after)
+
+        def run(start: int, stop: int) -> None:
+            zeros = np.zeros(_LINES * (columns + 2 * _MARGIN), dtype)
+            call(loops.banded, out, record, values, inner, zeros, start, stop)
+
+        in_pieces(
+            run, math.prod(before) * (rows if inner > 1 else 1), out.size // POINTS_PER_THREAD
+        )
         return out
 
     return apply if band.fits else None
@@ -70,8 +77,13 @@ def fused_outflow(derivatives: Sequence[HostArray], dtype: Any) -> Outflow | Non
         addresses = np.array([0 if a is None else a.ctypes.data for a in operands], np.int64)
         start = 0 if start is None else _checked(start, shape, dtype)
         out = np.empty(shape, dtype)
-        zeros = np.zeros((9 * nz + 3 * (nz + 2 * _MARGIN)) * (ny + 1), dtype)
-        _call(loops.outflow, out, records, addresses, len(terms), start, zeros)
+
+        def run(first: int, last: int) -> None:
+            zeros = np.zeros((9 * nz + 3 * (nz + 2 * _MARGIN)) * (ny + 1), dtype)
+            call(loops.outflow, out, records, addresses, len(terms), start, zeros, first, last)
+
+        # A point takes several times as long as in the other kernels.
+        in_pieces(run, shape[0], 3 * out.size // POINTS_PER_THREAD)
         return out
 
     return outflow if all(band.fits and band.taps == 8 for band in bands) else None
@@ -82,11 +94,6 @@ def _checked(field: Array, shape: tuple[int, ...], dtype: Any) -> Array:
     if field.shape != shape:
         raise ValueError(f"A field of the shape {field.shape} is not one of {shape}.")
     return np.ascontiguousarray(field, dtype)
-
-
-def _call(loop: Callable[..., Any], *arguments: Any) -> None:
-    words = (each if isinstance(each, int) else each.ctypes.data for each in arguments)
-    loop(*map(ctypes.c_int64, words))
 
 
 @functools.cache

@@ -90,8 +90,7 @@ class FittedPotential:
     def gradient(self, density: HostArray, grid_charges: Array, threshold: float) -> HostArray:
         """The (atoms, 3) derivative of the solute's energy in the field of fixed charges."""
         coefficients = self._fit.of_density(density)
-        by_coefficients = self._shells.transpose(grid_charges)
-        moving_functions = self._shells.centre_gradient(coefficients, grid_charges)
+        by_coefficients, moving_functions = self._shells.derivatives(coefficients, grid_charges)
         return moving_functions + self._fit.gradient(
             density, coefficients, by_coefficients, threshold
         )

@@ -4,6 +4,7 @@ The automatic set is def2-universal-jkfit with diffuse s shells added. Without t
 the tail of an anion in a diffuse basis, and with it up to 4 kcal/mol.
 """
 
+import functools
 import warnings
 from typing import Any
 
@@ -93,12 +94,18 @@ def _load(basis: Any, element: str) -> Any:
             return None
 
 
+@functools.cache
+def _universal(element: str) -> Any:
+    """The element's shells in the universal set. PySCF would read its file at each geometry."""
+    return _load(UNIVERSAL_SET, element)
+
+
 def _universal_or_generated(solute: Solute, atom: int) -> Any:
     mol = solute.mol
     element = _element(mol, atom)
     number = gto.charge(element)
     def2_core = next((electrons for first, electrons in _DEF2_CORES if number >= first), 0)
-    if number - solute.charges[atom] >= def2_core and (shells := _load(UNIVERSAL_SET, element)):
+    if number - solute.charges[atom] >= def2_core and (shells := _universal(element)):
         return shells
     orbitals = [
         [mol.bas_angular(shell), *([exponent, 1.0] for exponent in mol.bas_exp(shell))]

@@ -79,7 +79,7 @@ class Modes:
         # large products, and the indices come back round to their order.
         xp = self._space.xp
         for matrix in matrices:
-            field = xp.reshape(field, (matrix.shape[0], -1)).mT @ matrix
+            field = self._space.tall_product(xp.reshape(field, (matrix.shape[0], -1)).mT, matrix)
         return xp.reshape(field, tuple(matrix.shape[1] for matrix in matrices))
 
 

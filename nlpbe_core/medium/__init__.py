@@ -29,6 +29,7 @@ from nlpbe_core.medium.discrete import (
     Limits,
     Ramps,
     SampledCavity,
+    Solved,
     SphereTensions,
 )
 from nlpbe_core.medium.newton_cg import Derivatives
@@ -51,6 +52,7 @@ __all__ = [
     "SharpFields",
     "Solution",
     "SolveOptions",
+    "Solved",
     "Source",
     "SphereTensions",
     "WeakResponse",

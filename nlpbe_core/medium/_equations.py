@@ -80,6 +80,12 @@ class Equations:
             other._assemble(dielectric, electrolyte, self._method)
         return other
 
+    def on_grid(self, grid: Grid) -> "Equations":
+        """Return the same model on another grid, for the default method."""
+        sampled, terms = SampledCavity(self.space, grid, self.cavity), copy.copy(self.extra_terms)
+        method = SOLVERS[0], None
+        return Equations(sampled, self.eps, self.electrolyte, terms, *method, self.eps_solute)
+
     def solve(self, phi_sol: Array, start: Solved | None, limits: Limits) -> Solved:
         """Solve for the potential, or raise `ConvergenceError`."""
         return self._method.solve(self.screened(phi_sol), start, limits)

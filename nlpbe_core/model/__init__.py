@@ -32,13 +32,14 @@ from nlpbe_core.model._elements import (
 )
 from nlpbe_core.model._pairing import pairing_warning
 from nlpbe_core.model._salts import BULKY_IONS, SALT_IONS, NamedIon, named_ions
-from nlpbe_core.model._spheres import REACH, VACUUM_DEPTH, SpherePoints, Spheres, taper
+from nlpbe_core.model._spheres import DEEPEST, REACH, VACUUM_DEPTH, SpherePoints, Spheres, taper
 from nlpbe_core.model.molecular import DEFAULT_ION_GAP, MolecularSurface, survey
 
 __all__ = [
     "ATOMIC_NUMBERS",
     "BONDI_RADII",
     "BULKY_IONS",
+    "DEEPEST",
     "DEFAULT_DELTA",
     "DEFAULT_ION_GAP",
     "DEFAULT_ION_RADIUS",

@@ -18,8 +18,9 @@ VACUUM_DEPTH = 3.0
 REACH = 4.5
 """1 - s is 1e-10 this far outside. Further out, a sphere is left out of every product."""
 
-# Deeper than this, s underflows. It is zero for all purposes long before.
-_DEEPEST = 20.0
+DEEPEST = 20.0
+"""Deeper than this, s underflows. It is zero for all purposes long before."""
+
 # An offset at which a sphere has no effect at all. It pads a window wider than its own.
 _FAR = 1e3
 _CACHED_POINTS = 2**14
@@ -49,7 +50,7 @@ class SpherePoints:
     @functools.cached_property
     def log_slope(self) -> Array:
         """d ln s / dr."""
-        depth = self._xp.clip(self.depth, None, _DEEPEST)
+        depth = self._xp.clip(self.depth, None, DEEPEST)
         return 2 / math.sqrt(math.pi) * self._xp.exp(-depth * depth) / self._space.erfc(depth)
 
     def log_factor_slope(self, tapered: bool) -> Array:

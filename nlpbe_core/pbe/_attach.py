@@ -22,6 +22,7 @@ from nlpbe_core.pbe.methods import (
     solvated_response,
 )
 from nlpbe_core.pbe.scf import (
+    announcing_cycles,
     attach_afresh,
     keeping_solvent,
     reduce_by_recipe,
@@ -33,7 +34,7 @@ from nlpbe_core.pbe.scf import (
     solvated_copy,
     wants_field_in_hcore,
 )
-from nlpbe_core.pbe.solvent import NLPBE
+from nlpbe_core.pbe.solvent import NLPBE, one_blas_thread
 
 
 def pbe_for_scf(mf: Any, solvent_obj: NLPBE | None = None, dm: Any = None) -> Any:
@@ -138,10 +139,11 @@ class SolvatedSCF(solvated_base(SCFWithSolvent, _check_supported)):  # type: ign
         return self
 
     def _iterate(self, dm0: Any, **kwargs: Any) -> float:
-        if self.istype("HF1e"):
-            # PySCF's short cut for one electron diagonalises once and never asks the solvent.
-            return scf.hf.SCF.scf(self, dm0, **kwargs)
-        return super()._iterate(dm0, **kwargs)
+        with announcing_cycles(self), one_blas_thread(self.with_solvent.state.is_light()):
+            if self.istype("HF1e"):
+                # PySCF's short cut for one electron diagonalises once and never asks the solvent.
+                return scf.hf.SCF.scf(self, dm0, **kwargs)
+            return super()._iterate(dm0, **kwargs)
 
     def _on_host(self, dm: Any) -> Any:
         return dm

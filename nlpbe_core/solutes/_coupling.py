@@ -112,7 +112,7 @@ class PointFit:
         host, c = self.host, self.coefficients(potential)
         z = self._solved(self._shells.transpose(grid_charges))
         missed, adjoint = self._roots * potential - self._design @ c, self._design @ z
-        gradient = self._shells.centre_gradient(c, grid_charges) + host.gradient(adjoint * missed)
+        gradient = self._shells.derivatives(c, grid_charges)[1] + host.gradient(adjoint * missed)
         pulls, spheres = np.zeros(host.points.shape), len(host.centres)
         for sphere, own in enumerate(zip(np.split(z, spheres), np.split(c, spheres), strict=True)):
             slopes = shell_slopes(host.points - host.centres[sphere], self._exponents[sphere])

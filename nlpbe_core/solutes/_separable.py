@@ -59,8 +59,8 @@ class SeparableGaussians:
         """The transpose of `evaluate`: each Gaussian summed over `charges` on the grid."""
         return self._space.xp.concat([band.moments(charges) for band in self._bands], axis=1)
 
-    def centre_gradient(self, coefficients: Array, charges: Array) -> Array:
-        """The (atoms, 3) derivative of `charges . field` by the centres."""
+    def derivatives(self, coefficients: Array, charges: Array) -> tuple[Array, Array]:
+        """Return `moments`, and the (atoms, 3) derivative of `charges . field` by the centres."""
         space, xp, powers = self._space, self._space.xp, coefficients.shape[-1]
         # dg_i/dX = 2 t g_(i+1) - i g_(i-1), so the moments with one more power serve all axes.
         moments = xp.concat([make(powers).moments(charges) for make in self._makers], axis=1)
@@ -72,7 +72,7 @@ class SeparableGaussians:
             raised = xp.sum(weights * rows[..., 1:], axis=(2, 3, 4))
             lowered = weights[..., 1:] * rows[..., : powers - 1] * orders
             columns.append(xp.sum(raised * twice, axis=1) - xp.sum(lowered, axis=(1, 2, 3, 4)))
-        return xp.stack(columns, axis=1)
+        return moments[:, :, :powers, :powers, :powers], xp.stack(columns, axis=1)
 
 
 class _Band:

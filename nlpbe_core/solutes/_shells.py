@@ -60,14 +60,17 @@ class ShellPotential:
 
     def transpose(self, charges: Array) -> HostArray:
         """The derivative of `charges . phi_sol` by the coefficients."""
-        moments = self._gaussians.moments(charges)
+        return self._by_coefficients(self._gaussians.moments(charges))
+
+    def derivatives(self, coefficients: HostArray, charges: Array) -> tuple[HostArray, HostArray]:
+        """Return `transpose`, and the derivative by the atoms' positions at fixed coefficients."""
+        cartesian = self._cartesian(coefficients, True)
+        moments, by_centres = self._gaussians.derivatives(cartesian, charges)
+        return self._by_coefficients(moments), self._space.to_host(by_centres)
+
+    def _by_coefficients(self, moments: Array) -> HostArray:
         multipoles = self._space.xp.reshape(moments, (-1, self._monomials.shape[1]))
         return self._electrons.T @ self._space.to_host(multipoles @ self._monomials.mT).ravel()
-
-    def centre_gradient(self, coefficients: HostArray, charges: Array) -> HostArray:
-        """The derivative of `charges . phi_sol` by the atoms' positions, at fixed coefficients."""
-        gradient = self._gaussians.centre_gradient(self._cartesian(coefficients, True), charges)
-        return self._space.to_host(gradient)
 
     def _cartesian(self, coefficients: HostArray, nuclei: bool) -> Array:
         multipoles = self._electrons @ coefficients

@@ -58,7 +58,7 @@ def obstacle(mf: Any, grid_response: bool) -> str | None:
         "PySCF's Hessian lacks the response of the occupations": CONTROL in vars(mf),
         f"PySCF has no analytic Hessian of {type(gas).__name__}": getattr(gas, "only_dfj", False)
         or any(base.__module__ not in _COVERED for base in type(gas).__mro__),
-        "PySCF's Hessian lacks the quadrature grid's response; set grid_response=False": (
+        "PySCF's Hessian lacks the quadrature grid's response; leave grid_response unset": (
             grid_response and gas.istype("KohnShamDFT")
         ),
         "PySCF's Hessian needs full and empty orbitals of each spin, and no others": any(

@@ -19,7 +19,7 @@ from nlpbe_core.pbe.scf import (
     solvent_at,
     with_mixin,
 )
-from nlpbe_core.pbe.solvent import check_differentiable
+from nlpbe_core.pbe.solvent import check_differentiable, one_blas_thread
 
 # The attribute of a correlated method that holds its SCF's orbitals as of the method's last run.
 SCF_ORBITALS = "_scf_orbitals"
@@ -65,7 +65,8 @@ class SolvatedGradients(Solvation):
         if not args and "mo_coeff" not in kwargs:
             run_if_stale(self.base)
         self.mol = self.base.mol
-        return super().kernel(*args, **kwargs)
+        with one_blas_thread(self.base.with_solvent.state.is_light()):
+            return super().kernel(*args, **kwargs)
 
     def grad_elec(
         self, mo_energy: Any = None, mo_coeff: Any = None, mo_occ: Any = None, atmlst: Any = None

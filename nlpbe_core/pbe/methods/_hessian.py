@@ -17,7 +17,7 @@ from nlpbe_core.errors import ConvergenceError, InputError, UnsupportedError
 from nlpbe_core.pbe.methods._coupled_perturbed import coupled_hessian, obstacle
 from nlpbe_core.pbe.methods._gradients import check_has_forces
 from nlpbe_core.pbe.scf import run_if_stale, solvent_at, without_symmetry
-from nlpbe_core.pbe.solvent import NEARBY
+from nlpbe_core.pbe.solvent import NEARBY, one_blas_thread
 
 # An error in the orbitals enters a gradient at first order, and is then divided by the step.
 _ORBITAL_GRADIENT_TOLERANCE = 3e-7
@@ -36,7 +36,8 @@ class Hessian(lib.StreamObject):
         method: "coupled" or "differences"; by default the first, where it applies.
         step: the displacement of the differences, in bohr.
         atmlst: the atoms to include; by default all.
-        grid_response: whether DFT gradients follow their quadrature grid.
+        grid_response: whether DFT follows its quadrature grid. Only differences can, so True
+            asks for them. By default they do, and the coupled equations hold it as PySCF's do.
     """
 
     _keys: ClassVar[set[str]] = {"mol", "base", "atmlst", "de", "method", "step", "grid_response"}
@@ -47,7 +48,7 @@ class Hessian(lib.StreamObject):
         self.verbose, self.stdout = mf.verbose, mf.stdout
         self.method: str | None = None
         self.step = 5e-3
-        self.grid_response = True
+        self.grid_response: bool | None = None
         self.atmlst: Any = None
         self.de: HostArray | None = None
 
@@ -69,9 +70,10 @@ class Hessian(lib.StreamObject):
         self.mol = self.base.mol
         unique, order = np.unique(_chosen_atoms(self.atmlst, self.mol.natm), return_inverse=True)
         atoms = unique.tolist()
-        hessian = self._coupled(atoms) if self.method != "differences" else None
-        if hessian is None:
-            hessian = self._differenced(atoms, step)
+        with one_blas_thread(self.base.with_solvent.state.is_light()):
+            hessian = self._coupled(atoms) if self.method != "differences" else None
+            if hessian is None:
+                hessian = self._differenced(atoms, step)
         self.de = ((hessian + hessian.transpose(1, 0, 3, 2)) / 2)[np.ix_(order, order)]
         return self.de
 
@@ -79,7 +81,7 @@ class Hessian(lib.StreamObject):
 
     def _coupled(self, atoms: list[int]) -> HostArray | None:
         """Solve the coupled equations; None if they do not apply and were not asked for."""
-        if not (reason := obstacle(self.base, self.grid_response)):
+        if not (reason := obstacle(self.base, bool(self.grid_response))):
             worker = self._worker(_COUPLED_GRADIENT_TOLERANCE)
             worker.kernel(np.asarray(self.base.make_rdm1()))
             if not worker.converged:
@@ -140,7 +142,7 @@ class Hessian(lib.StreamObject):
             )
         gradients = worker.nuc_grad_method()
         if hasattr(gradients, "grid_response"):
-            gradients.grid_response = self.grid_response
+            gradients.grid_response = self.grid_response is None or self.grid_response
         return gradients.kernel()
 
 

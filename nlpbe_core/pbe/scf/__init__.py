@@ -1,5 +1,6 @@
 """What an SCF object does for its solvent, and the guards against routes that would drop it."""
 
+from nlpbe_core.pbe.scf._cycles import announcing_cycles
 from nlpbe_core.pbe.scf._guards import (
     callers,
     module_of,
@@ -31,9 +32,10 @@ from nlpbe_core.pbe.scf._sync import (
 )
 
 __all__ = [
-    "CONTROL", "Attach", "attach_afresh", "callers", "equilibrate_solvent", "follow_geometry",
-    "held_field", "hold_field", "is_stale", "keeping_solvent", "module_of", "note_solved",
-    "reduce_by_recipe", "refusal", "refuse_unsolvated_caller", "refuse_unsolvated_gradient",
-    "replaced_methods", "restart_arguments", "restored_scf", "run_if_stale", "solvated_base",
-    "solvated_copy", "solvent_at", "wants_field_in_hcore", "with_mixin", "without_symmetry",
+    "CONTROL", "Attach", "announcing_cycles", "attach_afresh", "callers", "equilibrate_solvent",
+    "follow_geometry", "held_field", "hold_field", "is_stale", "keeping_solvent", "module_of",
+    "note_solved", "reduce_by_recipe", "refusal", "refuse_unsolvated_caller",
+    "refuse_unsolvated_gradient", "replaced_methods", "restart_arguments", "restored_scf",
+    "run_if_stale", "solvated_base", "solvated_copy", "solvent_at", "wants_field_in_hcore",
+    "with_mixin", "without_symmetry",
 ]  # fmt: skip

@@ -20,7 +20,7 @@ from nlpbe_core.pbe.scf._sync import (
     note_solved,
     solvent_at,
 )
-from nlpbe_core.pbe.solvent import NLPBE, one_blas_thread
+from nlpbe_core.pbe.solvent import NLPBE, RunningSCF, one_blas_thread
 
 Attach: TypeAlias = Callable[[Any, NLPBE], Any]
 """From an SCF object to a copy with the solvent, in place of any that it had."""
@@ -121,7 +121,8 @@ def solvated_base(library_mixin: Any, check: Callable[[Any], None]) -> Any:
                 )
             gradient_tolerance = self.conv_tol_grad or math.sqrt(self.conv_tol)
             from_guess = dm0 is None and self.mo_coeff is None and self.max_cycle > 0
-            with self.with_solvent.state.following_scf(gradient_tolerance, from_guess):
+            running = RunningSCF(self.conv_tol, gradient_tolerance, from_guess)
+            with self.with_solvent.state.following_scf(running):
                 energy = self._iterate(dm0, **kwargs)
                 _refuse_bypass(self)
             return energy
@@ -151,7 +152,7 @@ def solvated_base(library_mixin: Any, check: Callable[[Any], None]) -> Any:
                 with solved_in_passes(self, solvent, passes, total):
                     return self._tagged(gas_phase(mol, dm, *args, **kwargs), solvent.e, solvent.v)
             veff = gas_phase(mol, dm, *args, **kwargs)
-            if not solvent.frozen:
+            if total is not None:
                 with_df = vars(self).get("with_df")
                 has_tensor = getattr(with_df, "_cderi", None) is not None
                 setup = solvent.state.setup(with_df if has_tensor else None)
@@ -160,7 +161,10 @@ def solvated_base(library_mixin: Any, check: Callable[[Any], None]) -> Any:
                     lib.temporary_env(solvent.state, expects_whole_density=False),
                     one_blas_thread(setup.is_small),
                 ):
-                    solvent.e, solvent.v = solvent.kernel(total)
+                    if running := solvent.state.running_scf:
+                        solvent.e, solvent.v = running.field(setup, total, solvent.kernel)
+                    else:
+                        solvent.e, solvent.v = solvent.kernel(total)
             return self._tagged(veff, solvent.e, solvent.v)
 
         def do_disp(self, *args: Any, **kwargs: Any) -> Any:

@@ -3,6 +3,7 @@
 from nlpbe_core.pbe.solvent._forces import Displacements, check_differentiable
 from nlpbe_core.pbe.solvent._nlpbe import NLPBE
 from nlpbe_core.pbe.solvent._response import Response, excitation_responses, relaxation_response
+from nlpbe_core.pbe.solvent._running_scf import RunningSCF
 from nlpbe_core.pbe.solvent._setup import NEARBY
 from nlpbe_core.pbe.solvent._state import SolventState
 from nlpbe_core.pbe.solvent._threads import one_blas_thread
@@ -12,6 +13,7 @@ __all__ = [
     "NLPBE",
     "Displacements",
     "Response",
+    "RunningSCF",
     "SolventState",
     "check_differentiable",
     "excitation_responses",

@@ -8,8 +8,7 @@ import numpy as np
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.errors import UnsupportedError
 from nlpbe_core.grid import anchor_weights
-from nlpbe_core.medium import Solution
-from nlpbe_core.pbe.solvent._setup import Setup
+from nlpbe_core.medium import SOLVERS, Solution
 from nlpbe_core.pbe.solvent._state import SolventState
 from nlpbe_core.pbe.solvent._threads import one_blas_thread
 
@@ -34,14 +33,19 @@ def check_differentiable(potential: str) -> None:
 
 
 def solvent_gradient(
-    setup: Setup, solution: Solution, density: HostArray, *, is_tight: bool = False
+    state: SolventState, solution: Solution, density: HostArray, *, is_tight: bool = False
 ) -> HostArray:
-    """The (atoms, 3) gradient in hartree/bohr, for the `solution` of that density.
+    """The (atoms, 3) gradient in hartree/bohr, for the state's last `solution`, of that density.
 
     If that `is_tight`, it is taken as it is, and the gradient is made smooth enough to difference.
     """
+    setup, solved_for = state.last_setup, state.solved_for
+    assert setup is not None
+    assert solved_for is not None
     medium, spheres = setup.medium, setup.solute.real_atoms
-    derivatives = medium.equations.derivatives(solution.solved, None if is_tight else _TOLERANCE)
+    is_default = setup.settings.solver == SOLVERS[0]  # the others' residuals are no energies
+    is_enough = is_tight or (is_default and solution.residuals[-1] <= solved_for.force_residual)
+    derivatives = medium.equations.derivatives(solution.solved, None if is_enough else _TOLERANCE)
     threshold = _SMOOTH_THRESHOLD if is_tight else _THRESHOLD
     potential = setup.differentiable_potential()
     gradient = potential.gradient(density, derivatives.by_potential(), threshold)
@@ -100,4 +104,4 @@ class Displacements:
 def _first_derivatives(state: SolventState, density: HostArray) -> tuple[HostArray, HostArray]:
     solution, setup = state.solve(density), state.setup()
     fock = setup.potential.fock([solution.potential_derivative])[0]
-    return solvent_gradient(setup, solution, density, is_tight=True), fock
+    return solvent_gradient(state, solution, density, is_tight=True), fock

@@ -24,6 +24,7 @@ from nlpbe_core.pbe.solvent._options import Options
 from nlpbe_core.pbe.solvent._response import fock_response
 from nlpbe_core.pbe.solvent._setup import Setup
 from nlpbe_core.pbe.solvent._state import SolventState
+from nlpbe_core.pbe.solvent._threads import one_blas_thread
 
 ValueT = TypeVar("ValueT")
 
@@ -49,7 +50,6 @@ class NLPBE(lib.StreamObject, SolventAttributes):
     concentrations in mol/L, temperatures in kelvin and energies in hartree.
 
     Attributes:
-        result: the `Solution` of the last solve, or None.
         e, v: the energy and Fock term that PySCF last stored.
         frozen: keep `e` and `v` fixed. An SCF then refuses another geometry, or other options.
         max_memory: the MB that the process should stay within.
@@ -74,9 +74,18 @@ class NLPBE(lib.StreamObject, SolventAttributes):
 
     mol, max_memory = _OfState[Any]("mol"), _OfState[Any]("max_memory")
     stdout, verbose = _OfState[Any]("stdout"), _OfState[int]("verbose")
-    result = _OfState[Solution | None]("result")
     _setup = _OfState[Setup]("last_setup")  # to be read after a solve
     state: SolventState
+
+    @property
+    def result(self) -> Solution | None:
+        """The `Solution` of the last solve, or None."""
+        self.state.catch_up()
+        return self.state.result
+
+    @result.setter
+    def result(self, solution: Solution | None) -> None:
+        self.state.start_from(solution)
 
     def __new__(cls, *_: Any, **__: Any) -> Self:
         # Here, since copies and pickles skip __init__, and a subclass may call it late.
@@ -212,8 +221,9 @@ class NLPBE(lib.StreamObject, SolventAttributes):
         """
         check_differentiable(self.state.options.settings().potential)
         density = self.state.solute().total_density(dm)
-        solution = self.state.solve(density)
-        return solvent_gradient(self._setup, solution, density)
+        with one_blas_thread(self.state.is_light()):
+            solution = self.state.solution_for(density)
+            return solvent_gradient(self.state, solution, density)
 
     def get_eps_optical(self) -> float:
         """Return the permittivity that a vertical excitation feels.

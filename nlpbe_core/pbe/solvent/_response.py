@@ -1,6 +1,5 @@
 """The solvent's linear response: the Fock term's first-order change with the density matrix."""
 
-import copy
 import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
@@ -11,16 +10,9 @@ from nlpbe_core._arrays import HostArray
 from nlpbe_core.errors import InputError
 from nlpbe_core.fit import FittedPotential, real_matrices
 from nlpbe_core.grid import coarsened, resolving_spacing
-from nlpbe_core.medium import (
-    DEFAULT_MAX_STEPS,
-    Derivatives,
-    Limits,
-    Medium,
-    WeakResponse,
-    with_extra_terms,
-)
+from nlpbe_core.medium import DEFAULT_MAX_STEPS, Derivatives, Limits, WeakResponse
 from nlpbe_core.model import Electrolyte
-from nlpbe_core.pbe.solvent._setup import Setup
+from nlpbe_core.pbe.solvent._setup import has_automatic_grid
 from nlpbe_core.pbe.solvent._state import SolventState
 from nlpbe_core.pbe.solvent._threads import one_blas_thread
 
@@ -92,20 +84,14 @@ def excitation_responses(
 def relaxation_response(state: SolventState) -> Response:
     """The whole solvent's response about the last density, to a few parts in 100."""
     setup = state.setup()
-    if not _has_automatic_grid(setup):
+    if not has_automatic_grid(setup.settings):
         return lambda dms: fock_response(state, dms, in_equilibrium=True)
-    fine = setup.medium
-    grid = coarsened(fine.grid, _RELAXATION_FACTOR * resolving_spacing(fine.cavity))
-    medium = Medium(
-        fine.cavity, fine.electrolyte, eps=fine.eps, grid=grid, backend=setup.settings.backend
-    )
-    medium = with_extra_terms(medium, copy.copy(fine.equations.extra_terms))
-    potential, solved = FittedPotential(setup.solute, setup.fit, fine, grid), None
-    if not fine.equations.is_linear:
+    (equations, potential), solved = setup.coarse(_RELAXATION_FACTOR), None
+    if not equations.is_linear:
         assert state.solved_for is not None
         phi_sol = potential.of_solute(state.solved_for.density).smoothed
-        solved = medium.equations.solve(phi_sol, None, Limits(1e-8, DEFAULT_MAX_STEPS))
-    derivatives = medium.equations.derivatives(solved)
+        solved = equations.solve(phi_sol, None, Limits(1e-8, DEFAULT_MAX_STEPS))
+    derivatives = equations.derivatives(solved)
 
     def respond(stack: HostArray) -> HostArray:
         with one_blas_thread():
@@ -122,14 +108,8 @@ def allows_coarse_response(state: SolventState) -> bool:
         setup.settings.eps <= _WEAK_EPS
         and not setup.medium.electrolyte.ions
         and setup.settings.solver_tol is None
-        and _has_automatic_grid(setup)
+        and has_automatic_grid(setup.settings)
     )
-
-
-def _has_automatic_grid(setup: Setup) -> bool:
-    settings = setup.settings
-    layout = settings.spacing, settings.length, settings.ngrids, settings.boundary
-    return settings.potential == "df" and not any(layout)
 
 
 def _for_any_shape(respond: Callable[[HostArray], HostArray], dms: Any, nao: int) -> Any:
@@ -152,6 +132,7 @@ def _derivatives(state: SolventState, in_equilibrium: bool) -> Derivatives:
     as_pyscf_leaves_it = options.value("eps") == options.value("eps_optical") and not in_equilibrium
     if options.is_optical or as_pyscf_leaves_it or equations.is_linear:
         return equations.replace(equations.eps, Electrolyte()).derivatives(None)
+    state.catch_up()
     solution, solved_for = state.result, state.solved_for
     if solution is None or solved_for is None or solved_for.solute.key != setup.solute.key:
         raise InputError(

@@ -10,8 +10,8 @@ import numpy as np
 from pyscf import lib
 
 from nlpbe_core.fit import DensityFit, FittedPotential, IntegralPotential, Solute, fitting_molecule
-from nlpbe_core.grid import Grid
-from nlpbe_core.medium import Medium
+from nlpbe_core.grid import Grid, coarsened, resolving_spacing
+from nlpbe_core.medium import SOLVERS, Equations, Medium
 from nlpbe_core.model import Cavity
 from nlpbe_core.solutes import PotentialMap, vacuum_radius
 from nlpbe_core.solvation import (
@@ -112,6 +112,12 @@ class Setup:
             and math.prod(self.medium.grid.shape) <= _FEW_POINTS
         )
 
+    def coarse(self, factor: float) -> tuple[Equations, FittedPotential]:
+        """Return these equations and this potential at `factor` times the resolving spacing."""
+        medium = self.medium
+        grid = coarsened(medium.grid, factor * resolving_spacing(medium.cavity))
+        return medium.equations.on_grid(grid), FittedPotential(self.solute, self.fit, medium, grid)
+
     def held_grid(self) -> HeldGrid:
         """The grid, for nearby geometries."""
         return HeldGrid(self.medium.grid, self.medium.cavity, self.solute, self.settings)
@@ -121,6 +127,23 @@ class Setup:
         if isinstance(self.potential, FittedPotential):
             return self.potential
         return FittedPotential(self.solute, self.fit, self.medium)
+
+
+def has_automatic_grid(settings: Settings) -> bool:
+    """Whether the user has left the grid and the potential to us."""
+    layout = settings.spacing, settings.length, settings.ngrids, settings.boundary
+    return settings.potential == "df" and not any(layout)
+
+
+def is_light(mol: Any, settings: Settings) -> bool:
+    """Whether the molecule is small, and its solvent has our own grid and method, on the host."""
+    method = settings.solver, settings.preconditioner or "spectral", settings.solver_tol
+    return (
+        mol.nao_nr() <= _FEW_ORBITALS
+        and has_automatic_grid(settings)
+        and method == (SOLVERS[0], "spectral", None)
+        and settings.backend.fields_on_host
+    )
 
 
 def new_medium(

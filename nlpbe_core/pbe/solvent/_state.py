@@ -7,51 +7,30 @@ import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 from pyscf.lib import logger
 
 from nlpbe_core import _checks
 from nlpbe_core._arrays import HostArray
 from nlpbe_core.errors import InputError, NLPBEWarning
-from nlpbe_core.fit import DensityFit, Solute, fingerprint
+from nlpbe_core.fit import Solute, fingerprint
 from nlpbe_core.grid import near_wall_warning
 from nlpbe_core.medium import Limits, Solution, solve_equations, with_solute
 from nlpbe_core.pbe.solvent._options import Options
-from nlpbe_core.pbe.solvent._setup import HeldGrid, Setup, check_geometry
+from nlpbe_core.pbe.solvent._running_scf import RunningSCF
+from nlpbe_core.pbe.solvent._setup import HeldGrid, Setup, check_geometry, is_light
 from nlpbe_core.solvation import Electrons
 
-# A cycle solves for the change since the last one to this share of its residual. The error then
-# shrinks with the SCF's own, and early cycles do not pay for digits that they discard.
-_REDUCTION = 1e-3
 _CHARGE_TOLERANCE = 0.01
-
-
-class RunningSCF:
-    """An SCF that ends at the orbital gradient `gradient_tolerance`, and its solves so far.
-
-    They are no tighter than its next cycle can use. Unless it `starts_from_guess`, its first
-    density may be the converged one, which an inexact solve would spoil.
-    """
-
-    def __init__(self, gradient_tolerance: float, starts_from_guess: bool) -> None:
-        self._starts_from_guess = starts_from_guess
-        # The Fock term's error is about the root of the residual.
-        self._ceiling = max((0.1 * gradient_tolerance) ** 2, 1e-22)
-        self.solves = 0
-        # The fit that the SCF's passes over its integrals were shared with, and those passes.
-        self.shared: tuple[DensityFit, Any] | None = None
-
-    def next_limits(self, limits: Limits) -> Limits:
-        """The user's `limits`, as they apply to the next solve."""
-        self.solves += 1
-        reduction = _REDUCTION if self.solves > 1 or self._starts_from_guess else 0.0
-        return limits._replace(reduction=reduction, ceiling=self._ceiling)
+_ROUNDING = 1e-13
 
 
 class SolvedFor(NamedTuple):
-    """The molecule and the total density of a solve."""
+    """The molecule and the total density of a solve, and what an SCF's forces ask of it."""
 
     solute: Solute
     density: HostArray
+    force_residual: float
 
 
 class SolventState:
@@ -78,6 +57,7 @@ class SolventState:
         self.running_scf: RunningSCF | None = None
         self.expects_whole_density = True
         self.is_open = False
+        self._is_result_ours = False
         self._solute: Solute | None = None
         self._held_grid: HeldGrid | None = None
 
@@ -116,6 +96,10 @@ class SolventState:
 
     def _is_current(self, solute: Solute) -> bool:
         return solute.key == fingerprint(self.mol) and (solute.charge is None) == self.is_open
+
+    def is_light(self) -> bool:
+        """Whether the calculation is too small for a second thread of NumPy's to pay."""
+        return is_light(self.mol, self.options.settings())
 
     def check_geometry(self) -> None:
         """Raise now what a set-up would raise of radii, box and fitting set."""
@@ -158,15 +142,37 @@ class SolventState:
             limits = self.running_scf.next_limits(limits)
         solution = solve_equations(setup.medium.equations, potential.smoothed, self.result, limits)
         self.result = with_solute(solution, potential.true, timings)
-        self.solved_for = SolvedFor(setup.solute, density)
+        self._is_result_ours = True
+        force_residual = self.running_scf.force_residual if self.running_scf else 0.0
+        self.solved_for = SolvedFor(setup.solute, density, force_residual)
         return self.result
 
+    def solution_for(self, density: HostArray) -> Solution:
+        """Return the last result if it is this density's, and else `solve`."""
+        setup, result, last = self.setup(), self.result, self.solved_for
+        is_ours = self._is_result_ours and result and result.equations is setup.medium.equations
+        if not (is_ours and last and result):
+            return self.solve(density)
+        is_same = last.solute is setup.solute and np.abs(last.density - density).max() < _ROUNDING
+        return result if is_same else self.solve(density)
+
+    def start_from(self, solution: Solution | None) -> None:
+        """Take a user's `solution` as the result. Nothing says which density it is for."""
+        if solution is not self.result:
+            self.result, self._is_result_ours = solution, False
+
+    def catch_up(self) -> None:
+        """Bring `result` to the density of a running SCF, if a coarse grid has stood in."""
+        if self.running_scf and self.running_scf.unsolved is not None:
+            self.solve(self.running_scf.unsolved)
+
     @contextlib.contextmanager
-    def following_scf(self, gradient_tolerance: float, starts_from_guess: bool) -> Iterator[None]:
+    def following_scf(self, scf: RunningSCF) -> Iterator[None]:
         """Within, solves are only as tight as the SCF needs, and only the last is warned of."""
-        scf = self.running_scf = RunningSCF(gradient_tolerance, starts_from_guess)
+        self.running_scf = scf
         try:
             yield
+            self.catch_up()
         finally:
             self.running_scf = None
         if scf.solves:
@@ -177,9 +183,9 @@ class SolventState:
         if self.result is None or self.solved_for is None:
             return []
         is_whole, setup = self.expects_whole_density, self.last_setup
-        messages = _solve_warnings(self.result, *self.solved_for, self.options, is_whole=is_whole)
+        solute, density, _ = self.solved_for
+        messages = _solve_warnings(self.result, solute, density, self.options, is_whole=is_whole)
         if setup:
-            solute, density = self.solved_for
             charge = solute.charge
             if charge is None:
                 charge = round(solute.net_charge(density), 1)

@@ -74,7 +74,6 @@ def test_both_methods_agree_on_chosen_atoms():
     [
         (lambda mol: mol.ROHF(), "no analytic Hessian of ROHF"),
         (lambda mol: mol.UHF(), "full and empty orbitals"),
-        (lambda mol: mol.UKS(), "grid_response=False"),
     ],
 )
 def test_what_the_coupled_equations_leave_to_differences(make, reason):
