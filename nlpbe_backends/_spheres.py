@@ -10,7 +10,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import erfc
 
 from nlpbe_core.backend import Backend, Block, HostArray
 from nlpbe_core.model import REACH, SpherePoints, taper
@@ -33,6 +32,8 @@ def sphere_product(
 
     The arithmetic is that of the portable version, to the last digit.
     """
+    from scipy.special import erfc  # here, since the fused kernels' users need not wait for it
+
     shape = [len(axis) for axis in axes]
     product = np.ones(shape).ravel()
     strides = shape[1] * shape[2], shape[2], 1

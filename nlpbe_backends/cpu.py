@@ -17,8 +17,11 @@ from nlpbe_core.backend import (
     Backend,
     GridIntegrals,
     HostArray,
+    NetworkKernel,
     Outflow,
+    SphereGeometry,
     ThreeCentreIntegrals,
+    Transfer,
 )
 from nlpbe_core.errors import BackendError, NLPBEWarning
 
@@ -104,6 +107,20 @@ class CpuBackend(Backend):
     def outflow(self, derivatives: Sequence[HostArray], dtype: Any) -> Outflow | None:
         """Return the compiled stencil, if there is one."""
         return self._fused("fused_outflow", derivatives, dtype)
+
+    def network(
+        self, strides: Sequence[int], links: Sequence[Array], ground: Array
+    ) -> NetworkKernel | None:
+        """Return the compiled kernel for a lattice of conductances, if there is one."""
+        return self._fused("fused_network", strides, links, ground)
+
+    def transfer(self, matrices: Sequence[HostArray]) -> Transfer | None:
+        """Return the compiled map between two levels of such a lattice, if there is one."""
+        return self._fused("fused_transfer", matrices)
+
+    def sphere_geometry(self, portable: SphereGeometry) -> SphereGeometry:
+        """Return the compiled geometry if there is one, and else the `portable`."""
+        return self._fused("FusedGeometry", portable) or portable
 
     def sphere_product(
         self,

@@ -14,6 +14,7 @@ Array: TypeAlias = Any
 """An array of any Array API namespace, on any device."""
 
 HostArray: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.integer[Any]]
 Block: TypeAlias = tuple[slice, ...]
 
 _CACHED_POINTS = 15_000
@@ -39,6 +40,44 @@ class NetworkKernel(Protocol):
 
     def __call__(self, x: Array, rhs: Array | None, smoother: Array | None, /) -> Array:
         """A x, or A x - `rhs`, or x - `smoother` (A x - `rhs`), as a new array."""
+
+
+class Transfer(Protocol):
+    """A fused map between two lattices, on flat fields."""
+
+    def __call__(self, field: Array, start: Array | None, /) -> Array:
+        """The image of `field`, plus `start`, as a new array."""
+
+
+class Balls(Protocol):
+    """Spheres on the host, ready for searches. Each gives an index a point, and -1 for none."""
+
+    def holding(self, points: HostArray, rounding: float) -> Indices:
+        """The sphere with the lowest |x - c|^2 - r^2, if the point is inside beyond `rounding`."""
+
+    def nearest(self, points: HostArray, within: float) -> Indices:
+        """The sphere that the point is least above, if it is `within` that height."""
+
+
+class SphereGeometry(Protocol):
+    """The host's work on a molecular surface."""
+
+    def balls(self, centres: HostArray, radii: HostArray, reach: float) -> Balls:
+        """The spheres, for searches that end about `reach` from a centre."""
+
+    def neighbours(self, centres: HostArray, radii: HostArray) -> tuple[Indices, Indices, Indices]:
+        """Every pair i < j whose circle is exposed, once with each third sphere that cuts it.
+
+        There may be more. A third index beyond the spheres stands for none.
+        """
+
+    def heights(
+        self, centres: HostArray, radii: HostArray, axes: Sequence[HostArray], reach: float
+    ) -> tuple[HostArray, Indices]:
+        """Each node's height above the nearest sphere, up to `reach`, and that sphere."""
+
+    def coulomb(self, points: HostArray, centres: HostArray, charges: HostArray) -> HostArray:
+        """The potential at `points` of `charges` at `centres`, by the direct sum."""
 
 
 class Windows:
@@ -152,6 +191,17 @@ class ArraySpace:
         Each of `links` joins a node to that which is its stride further on, and `ground` to zero.
         """
         return None
+
+    def transfer(self, matrices: Sequence[HostArray]) -> Transfer | None:
+        """A fused kernel for a matrix along each axis, in single precision; None for the portable.
+
+        No row has more than two entries.
+        """
+        return None
+
+    def sphere_geometry(self, portable: SphereGeometry) -> SphereGeometry:
+        """The `portable` geometry, or a quicker one."""
+        return portable
 
     def masked_filters(
         self,

@@ -17,8 +17,11 @@ from nlpbe_core._arrays import (
     Block as Block,
     Conduction as Conduction,
     HostArray as HostArray,
+    Indices as Indices,
     NetworkKernel as NetworkKernel,
     Outflow as Outflow,
+    SphereGeometry as SphereGeometry,
+    Transfer as Transfer,
     Windows as Windows,
 )
 from nlpbe_core.errors import BackendError

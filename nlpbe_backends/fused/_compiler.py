@@ -9,12 +9,13 @@ import platform
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from numpy.polynomial import Chebyshev, Polynomial
+import numpy as np
 
+from nlpbe_core.backend import Array, HostArray
 from nlpbe_core.errors import BackendError
 
 _FLAGS = (
@@ -27,9 +28,21 @@ POINTS_PER_THREAD = 60_000
 """On fewer, waking a thread takes as long as it saves."""
 
 
-def call(loop: Callable[..., Any], *arguments: Any) -> None:
+def call(loop: Callable[..., Any], *arguments: Any) -> int:
     """Run a compiled function that takes whole numbers, real numbers and arrays."""
-    loop(*map(_word, arguments))
+    return loop(*map(_word, arguments))
+
+
+def checked(field: Array, shape: tuple[int, ...], dtype: Any) -> Array:
+    """Return the field in the layout of the loops, which trust its size."""
+    if field.shape != shape:
+        raise ValueError(f"A field of the shape {field.shape} is not one of {shape}.")
+    return np.ascontiguousarray(field, dtype)
+
+
+def axis_records(axes: Sequence[HostArray]) -> Array:
+    """Return the structures of `_axis.h`. The caller keeps the `axes` alive."""
+    return np.array([(axis.ctypes.data, len(axis)) for axis in axes], np.int64)
 
 
 def _word(value: Any) -> Any:
@@ -38,17 +51,19 @@ def _word(value: Any) -> Any:
     return ctypes.c_int64(value if isinstance(value, int) else value.ctypes.data)
 
 
+@functools.cache
 def source_of(name: str) -> str:
     """Return the text of a C file in this package."""
     return Path(__file__).with_name(name).read_text("utf-8")
 
 
 @functools.cache
-def functions_header() -> str:
+def _functions_header() -> str:
     """Return the header of elementary functions, with the polynomial that its erfc needs.
 
     (z + 4) exp(z^2) erfc(z) is smooth in t = (z - 4) / (z + 4), for all z >= 0.
     """
+    from numpy.polynomial import Chebyshev, Polynomial
     from scipy.special import erfcx
 
     fit = Chebyshev.interpolate(lambda t: 8 / (1 - t) * erfcx(4 * (1 + t) / (1 - t)), _ERFC_DEGREE)
@@ -66,15 +81,19 @@ def functions_header() -> str:
 def library(source: str) -> ctypes.CDLL:
     """Return `source` as a loaded library, compiled for this processor now or by an earlier run.
 
+    It may use all that `_functions.h` defines.
+
     Raises:
         BackendError: if it cannot be compiled, kept or loaded, with the cause and the remedy.
     """
-    key = hashlib.sha256(repr((source, _FLAGS, _processor())).encode()).hexdigest()[:32]
+    # The header itself waits for SciPy, whose import takes longer than a small solve.
+    recipe = source, source_of("_functions.h"), _ERFC_DEGREE, _FLAGS, _processor()
+    key = hashlib.sha256(repr(recipe).encode()).hexdigest()[:32]
     folder = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "nlpbe")
     target = folder.absolute() / f"kernel-{key}.so"
     try:
         if not target.exists():
-            _compile(source, target)
+            _compile(_functions_header() + source, target)
         elif not _is_whole(target):
             for path in itertools.filterfalse(_is_whole, folder.glob("kernel-*.so")):
                 path.unlink(missing_ok=True)

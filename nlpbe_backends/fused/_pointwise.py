@@ -10,7 +10,7 @@ import numpy as np
 
 from nlpbe_backends._threads import in_pieces
 from nlpbe_backends._tracing import C_TYPES, Traced, trace_of
-from nlpbe_backends.fused._compiler import POINTS_PER_THREAD, call, functions_header, library
+from nlpbe_backends.fused._compiler import POINTS_PER_THREAD, call, library
 from nlpbe_core.backend import Array
 
 # On fewer points, writing the loop costs more than NumPy's passes.
@@ -86,4 +86,4 @@ def _source(traced: Traced, varies: Sequence[bool]) -> str:
 @functools.cache
 def _loop(source: str) -> ctypes.CDLL:
     place = "#define PLACE(row) (void *)(row[0] + i * row[1] + j * row[2] + k * row[3])\n"
-    return library(functions_header() + place + source)
+    return library(place + source)

@@ -1,16 +1,4 @@
 // The product of the spheres' switching functions, and its gradient. Lengths are in units of delta.
-typedef struct { const double *nodes; whole count; } Axis;
-
-// The first node that is not below `place`.
-INLINE whole first_from(Axis axis, double place) {
-    whole low = 0, high = axis.count;
-    while (low < high) {
-        const whole middle = (low + high) / 2;
-        if (axis.nodes[middle] < place) low = middle + 1;
-        else high = middle;
-    }
-    return low;
-}
 
 // `spheres` holds x, y, z and the radius of each. The taper ends at the depth `vacuum`, which may be
 // infinite. A point whose share has fallen to `least` is left there.

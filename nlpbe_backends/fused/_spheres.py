@@ -11,8 +11,8 @@ from nlpbe_backends._spheres import weights_that_count
 from nlpbe_backends._threads import in_pieces
 from nlpbe_backends.fused._compiler import (
     POINTS_PER_THREAD,
+    axis_records,
     call,
-    functions_header,
     library,
     source_of,
 )
@@ -41,7 +41,12 @@ def fused_sphere_product(
     def run(start: int, stop: int) -> None:
         lines = scaled[0][start:stop], *scaled[1:]
         call(
-            loops.sphere_product, product[start:stop], _records(lines), spheres, len(radii), *limits
+            loops.sphere_product,
+            product[start:stop],
+            axis_records(lines),
+            spheres,
+            len(radii),
+            *limits,
         )
 
     in_pieces(run, len(product), product.size // POINTS_PER_THREAD)
@@ -63,18 +68,14 @@ def fused_sphere_slopes(
     scaled = [axis[part] / delta for axis, part in zip(axes, box, strict=True)]
     spheres = np.ascontiguousarray(np.column_stack([centres, radii]) / delta)
     sums, within = np.zeros(spheres.shape), np.ascontiguousarray(weights[box], float)
-    arrays = sums, within, _records(scaled), spheres
+    arrays = sums, within, axis_records(scaled), spheres
     limits = REACH, VACUUM_DEPTH if tapered else math.inf, least
     run = functools.partial(call, _loops().sphere_slopes, *arrays, *limits)
     in_pieces(run, len(radii), len(radii) // 3)
     return sums * (-1 / delta)
 
 
-def _records(axes: Sequence[HostArray]) -> np.ndarray:
-    return np.array([(axis.ctypes.data, len(axis)) for axis in axes], np.int64)
-
-
 @functools.cache
 def _loops() -> ctypes.CDLL:
     macros = f"#define BATCH {_BATCH}\n#define DEEPEST {DEEPEST}\n"
-    return library(macros + functions_header() + source_of("_spheres.c"))
+    return library(macros + source_of("_axis.h") + source_of("_spheres.c"))

@@ -3,12 +3,10 @@
 // A matrix is held by its diagonals: row i takes weights[d][i] of column i + d + first, and that
 // weight is zero where there is no such column. A line's last vector overlaps the one before it,
 // so a line must be at least a vector long.
-typedef long long whole;
 typedef T V __attribute__((vector_size(32), aligned(sizeof(T))));
 typedef struct { const T *weights; whole first, taps, rows, columns; } Band;
 typedef struct { const T *couplings[3], *diagonal, *field; } Term;
 
-#define INLINE static inline __attribute__((always_inline))
 #define LANES ((whole)(32 / sizeof(T)))
 #define AT(pointer) (*(V *)(pointer))
 #define EACH(k, n) \

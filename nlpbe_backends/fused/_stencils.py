@@ -10,7 +10,7 @@ import numpy as np
 
 from nlpbe_backends._threads import in_pieces
 from nlpbe_backends._tracing import C_TYPES
-from nlpbe_backends.fused._compiler import POINTS_PER_THREAD, call, library, source_of
+from nlpbe_backends.fused._compiler import POINTS_PER_THREAD, call, checked, library, source_of
 from nlpbe_core.backend import Array, Conduction, HostArray, Outflow
 
 # The zeros on each side of a line, and the lines that are padded at once.
@@ -42,7 +42,7 @@ def fused_banded(matrix: HostArray, axis: int, dtype: Any) -> Callable[[Array], 
         before, after = field.shape[:axis], field.shape[axis + 1 :]
         if 1 < math.prod(after) < _SHORTEST_LINE or field.dtype != dtype:
             return np.moveaxis(np.tensordot(matrix.astype(dtype), field, (1, axis)), 0, axis)
-        values = _checked(field, (*before, columns, *after), dtype)
+        values = checked(field, (*before, columns, *after), dtype)
         out = np.empty((*before, rows, *after), dtype)
         record, inner = np.array(band.record, np.int64), math.prod(after)
 
@@ -67,7 +67,7 @@ def fused_outflow(derivatives: Sequence[HostArray], dtype: Any) -> Outflow | Non
 
     def outflow(terms: Sequence[Conduction], start: Array | None, /) -> Array:
         operands = [
-            None if field is None else _checked(field, size, dtype)
+            None if field is None else checked(field, size, dtype)
             for couplings, diagonal, potential in terms
             for field, size in zip(
                 (*couplings, diagonal, potential), (*faces, shape, shape), strict=True
@@ -75,7 +75,7 @@ def fused_outflow(derivatives: Sequence[HostArray], dtype: Any) -> Outflow | Non
         ]
         records = np.array([band.record for band in bands], np.int64)
         addresses = np.array([0 if a is None else a.ctypes.data for a in operands], np.int64)
-        start = 0 if start is None else _checked(start, shape, dtype)
+        start = 0 if start is None else checked(start, shape, dtype)
         out = np.empty(shape, dtype)
 
         def run(first: int, last: int) -> None:
@@ -87,13 +87,6 @@ def fused_outflow(derivatives: Sequence[HostArray], dtype: Any) -> Outflow | Non
         return out
 
     return outflow if all(band.fits and band.taps == 8 for band in bands) else None
-
-
-def _checked(field: Array, shape: tuple[int, ...], dtype: Any) -> Array:
-    """Return the field in the layout of the loops, which trust its size."""
-    if field.shape != shape:
-        raise ValueError(f"A field of the shape {field.shape} is not one of {shape}.")
-    return np.ascontiguousarray(field, dtype)
 
 
 @functools.cache

@@ -4,6 +4,8 @@ import argparse
 import contextlib
 import errno
 import functools
+import gc
+import importlib
 import os
 import re
 import sys
@@ -12,17 +14,18 @@ from collections.abc import Sequence
 from typing import Any
 
 from nlpbe_core import __version__
-from nlpbe_core.cli import _backends, _bind, _equilibria, _run, _scan, _solvents
 from nlpbe_core.errors import InputError, NLPBEError
 
 __all__ = ["main"]
 
-_COMMANDS = (_run, _equilibria, _bind, _scan, _solvents, _backends)
+_COMMANDS = ("run", "equilibria", "bind", "scan", "solvents", "backends")
 _FAILED_WRITES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line. The status is 0, 1 for a failed calculation, or 2 for bad input."""
+    if arguments is None:
+        gc.freeze()  # the modules last as long as the process, and need no search for garbage
     for stream in (sys.stdout, sys.stderr):
         # A console that cannot show Å should print an escape, not fail.
         with contextlib.suppress(AttributeError, ValueError):
@@ -35,13 +38,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"nlpbe {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in _COMMANDS:
-        command.register(commands)
-    options, unknown = parser.parse_known_args(
-        _with_negative_lists(sys.argv[1:] if arguments is None else arguments)
-    )
+    words = _with_negative_lists(sys.argv[1:] if arguments is None else arguments)
+    # The commonest one does not wait for the others' modules.
+    for name in ["run"] if words[:1] == ["run"] else _COMMANDS:
+        importlib.import_module(f"{__name__}._{name}").register(commands)
+    options, unknown = parser.parse_known_args(words)
     try:
         _refuse_unknown(unknown, vars(options))
+        options.owns_process = arguments is None
         with warnings.catch_warnings():
             warnings.showwarning = functools.partial(_show_warning, set())
             status = int(options.command(options))

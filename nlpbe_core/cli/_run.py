@@ -8,6 +8,7 @@ from typing import Any
 
 from nlpbe_core.cli._model_flags import add_model_flags, model_options
 from nlpbe_core.cli._outputs import Outputs, add_output_flags
+from nlpbe_core.cli._process import keep_freed_memory
 from nlpbe_core.cli._report import add_report_flags, json_record, progress_of, text_report
 from nlpbe_core.cli._solute_flags import add_solute_flags, add_voltage_flags, given_cores
 from nlpbe_core.errors import InputError
@@ -120,6 +121,8 @@ def run(flags: argparse.Namespace) -> int:
             source = read_source(flags.file, given)
         if isinstance(source, Geometry):
             source, given = with_stated(source, given)
+        if isinstance(source, PointCharges) and flags.owns_process:
+            keep_freed_memory()
         chemistry, optimize, effect = Chemistry.from_flags(given), bool(flags.optimize), None
         if voltage:
             at_electrode = electrode_job_for(source, chemistry, optimize=optimize)

@@ -140,7 +140,19 @@ def wrong_format(file: TextFile, wanted: str) -> str | None:
     return foreign and f"this is {foreign}. Give {expected}."
 
 
+# A command asks three times, and each sign is sought in the whole text. That itself is not kept.
+_last_verdict: tuple[object, str | None] = None, None
+
+
 def _text_format(file: TextFile) -> str | None:
+    global _last_verdict
+    key, verdict = (file.name, len(file.text), hash(file.text), len(FORMATS)), _last_verdict
+    if verdict[0] != key:
+        verdict = _last_verdict = key, _by_signs(file)
+    return verdict[1]
+
+
+def _by_signs(file: TextFile) -> str | None:
     for name, kind in sorted(FORMATS.items(), key=lambda entry: entry[1].rank):
         if isinstance(kind.sign, str) and re.search(kind.sign, file.text, _FLAGS):
             return name

@@ -122,7 +122,7 @@ def parse_number(word: str) -> float | None:
     match = _NUMBER.fullmatch(word)
     if not match:
         return None
-    value = float(f"{match[1]}e{match[2] or match[3] or 0}")
+    value = float(f"{match[1]}e{match[2] or match[3]}" if match[2] or match[3] else match[1])
     return value if math.isfinite(value) else None
 
 

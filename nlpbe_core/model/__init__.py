@@ -33,7 +33,7 @@ from nlpbe_core.model._elements import (
 from nlpbe_core.model._pairing import pairing_warning
 from nlpbe_core.model._salts import BULKY_IONS, SALT_IONS, NamedIon, named_ions
 from nlpbe_core.model._spheres import DEEPEST, REACH, VACUUM_DEPTH, SpherePoints, Spheres, taper
-from nlpbe_core.model.molecular import DEFAULT_ION_GAP, MolecularSurface, survey
+from nlpbe_core.model.molecular import DEFAULT_ION_GAP, MolecularSurface, host_geometry, survey
 
 __all__ = [
     "ATOMIC_NUMBERS",
@@ -63,6 +63,7 @@ __all__ = [
     "checked_ions",
     "checked_overrides",
     "cold_warning",
+    "host_geometry",
     "ion_access",
     "ion_model_for",
     "ion_spheres",

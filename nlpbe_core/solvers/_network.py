@@ -15,13 +15,14 @@ Only cells about as narrow as the narrowest are joined. A long, flat cell of a s
 coarsens along its strong links alone, which are those along which a pointwise smoother smooths.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlpbe_core._arrays import Array, ArraySpace, HostArray, add_to_block
+from nlpbe_core._arrays import Array, ArraySpace, HostArray, Transfer, add_to_block
 from nlpbe_core.grid import along
 
 _DAMPING = 0.85
@@ -53,11 +54,18 @@ class Network:
         ground, *links = (self.space.xp.astype(part, dtype) for part in (self.ground, *self.links))
         return Network(self.space, self.shape, links, ground)
 
-    def grounded(self, more: Array) -> "Network":
-        """Return the network with `more` added to the conductances to zero."""
-        return Network(self.space, self.shape, self.links, self.ground + more)
+    def grounded(self, more: Array | None) -> tuple["Network", Array]:
+        """Return the network with `more` conductance to zero, and its Jacobi smoother."""
+        if more is None:
+            return self, _DAMPING / self._diagonal
+        ground, smoother = self.space.pointwise(
+            lambda ground, diagonal, more: (ground + more, _DAMPING / (diagonal + more)),
+            *(self.ground, self._diagonal, more),
+        )
+        return Network(self.space, self.shape, self.links, ground), smoother
 
-    def diagonal(self) -> Array:
+    @functools.cached_property
+    def _diagonal(self) -> Array:
         """All conductance at each node."""
         total = self.space.pointwise(lambda g, x, y, z: g + x + y + z, self.ground, *self.links)
         for stride, link in zip(self.strides, self.links, strict=True):
@@ -99,12 +107,49 @@ class Network:
         return result
 
 
-class _Step(NamedTuple):
-    """The matrices of each axis that sum cells, spread them, and pick the links between pairs."""
+class _Map:
+    """One of the `matrices` along each axis of a flat field, in single precision."""
 
-    sums: list[Array]
-    spreads: list[Array]
-    picks: list[Array]
+    def __init__(
+        self, space: ArraySpace, matrices: Sequence[Array], fused: Transfer | None
+    ) -> None:
+        self._xp, self._matrices, self._fused = space.xp, matrices, fused
+        self.shape = tuple(matrix.shape[0] for matrix in matrices)
+
+    def __call__(self, field: Array, start: Array | None = None) -> Array:
+        """The image, added to `start`, which may be overwritten."""
+        if self._fused:
+            return self._fused(field, start)
+        xp, matrices = self._xp, self._matrices
+        field = xp.reshape(field, tuple(matrix.shape[1] for matrix in matrices))
+        # The last axis is the slowest to work on, and so gets the smallest array.
+        shrinks = matrices[0].shape[0] < matrices[0].shape[1]
+        for axis in (0, 1, 2) if shrinks else (2, 1, 0):
+            field = along(xp, matrices[axis], field, axis)
+        if start is None:
+            return xp.reshape(field, (-1,))
+        start += xp.reshape(field, (-1,))
+        return start
+
+
+class _Step(NamedTuple):
+    """The maps that sum cells, spread minus their values, and pick each axis's outer links."""
+
+    sums: _Map
+    corrections: _Map
+    picks: list[_Map]
+
+    @classmethod
+    def of(cls, space: ArraySpace, sums: list[HostArray], picks: list[HostArray]) -> "_Step":
+        matrices = [*sums, -sums[0].T, sums[1].T, sums[2].T, *picks]
+        uploaded = space.upload_all(matrices, space.xp.float32)
+
+        def along_axes(*which: int) -> _Map:
+            fused = space.transfer([matrices[k] for k in which])
+            return _Map(space, [uploaded[k] for k in which], fused)
+
+        links = [along_axes(6, 1, 2), along_axes(0, 7, 2), along_axes(0, 1, 8)]
+        return cls(along_axes(0, 1, 2), along_axes(3, 4, 5), links)
 
 
 class Coarsening:
@@ -120,29 +165,14 @@ class Coarsening:
                 continue
             picks = [_picks(matrix, each) for matrix, each in zip(sums, widths, strict=True)]
             widths = [matrix @ each for matrix, each in zip(sums, widths, strict=True)]
-            tables = space.upload_all([*sums, *(m.T for m in sums), *picks], space.xp.float32)
-            self.steps.append(_Step(tables[:3], tables[3:6], tables[6:]))
-
-    def transfer(self, matrices: Sequence[Array], field: Array) -> Array:
-        """A flat field, with one of the `matrices` applied along each axis."""
-        xp = self.space.xp
-        field = xp.reshape(field, tuple(matrix.shape[1] for matrix in matrices))
-        # The last axis is the slowest to work on, and so gets the smallest array.
-        shrinks = matrices[0].shape[0] < matrices[0].shape[1]
-        for axis in (0, 1, 2) if shrinks else (2, 1, 0):
-            field = along(xp, matrices[axis], field, axis)
-        return xp.reshape(field, (-1,))
+            self.steps.append(_Step.of(space, sums, picks))
 
     def networks(self, finest: Network) -> list[Network]:
         """The network on every level."""
         levels = [finest]
         for sums, _, picks in self.steps:
-            links = [
-                self.transfer([*sums[:axis], picks[axis], *sums[axis + 1 :]], link)
-                for axis, link in enumerate(levels[-1].links)
-            ]
-            shape = tuple(matrix.shape[0] for matrix in sums)
-            levels.append(Network(self.space, shape, links, self.transfer(sums, levels[-1].ground)))
+            links = [pick(link) for pick, link in zip(picks, levels[-1].links, strict=True)]
+            levels.append(Network(self.space, sums.shape, links, sums(levels[-1].ground)))
         return levels
 
 
@@ -152,21 +182,22 @@ class Multigrid:
     def __init__(
         self, coarsening: Coarsening, levels: Sequence[Network], ground: Array | None
     ) -> None:
-        self._coarsening, self._levels = coarsening, list(levels)
-        if ground is not None:
-            self._levels = [levels[0].grounded(ground)]
-            for step, level in zip(coarsening.steps, levels[1:], strict=True):
-                ground = coarsening.transfer(step.sums, ground)
-                self._levels.append(level.grounded(ground))
-        self.network = self._levels[0]
-        self._smoothers = [_DAMPING / level.diagonal() for level in self._levels[:-1]]
+        grounds = [ground]
+        for step in coarsening.steps:
+            grounds.append(None if ground is None else step.sums(grounds[-1]))
+        self._levels, self._smoothers = zip(*map(Network.grounded, levels, grounds), strict=True)
+        self._coarsening, self.network = coarsening, self._levels[0]
         self._coarsest = _inverse(self._levels[-1])
 
+    def inverse_diagonal(self) -> Array:
+        """About 1 / all conductance at each node."""
+        return self._smoothers[0]
+
     def __call__(self, rhs: Array, depth: int = 0) -> Array:
-        if depth == len(self._smoothers):
+        if depth == len(self._coarsening.steps):
             return self._coarsest @ rhs
         network, smoother = self._levels[depth], self._smoothers[depth]
-        step, transfer = self._coarsening.steps[depth], self._coarsening.transfer
+        step = self._coarsening.steps[depth]
 
         def smoothed(x: Array, sweeps: int) -> Array:
             for _ in range(sweeps):
@@ -175,7 +206,7 @@ class Multigrid:
 
         sweeps = _SWEEPS[bool(depth)]
         x = smoothed(smoother * rhs, sweeps - 1)
-        x -= transfer(step.spreads, self(transfer(step.sums, network.excess(x, rhs)), depth + 1))
+        x = step.corrections(self(step.sums(network.excess(x, rhs)), depth + 1), x)
         return smoothed(x, sweeps)
 
 

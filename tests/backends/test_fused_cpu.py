@@ -4,17 +4,30 @@ import os
 import re
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 from scipy import special
 
+from benchmarks.common import point_charges
+from nlpbe_backends import _threads
 from nlpbe_backends.cpu import CpuBackend
-from nlpbe_core import BackendError, Cavity, Electrolyte, Medium, solve_point_charges
+from nlpbe_core import (
+    BackendError,
+    Cavity,
+    Electrolyte,
+    Medium,
+    MolecularSurface,
+    solve_point_charges,
+)
 from nlpbe_core._arrays import ArraySpace, Conduction
 from nlpbe_core.grid import Banded, BlockDifferences, Grid
-from nlpbe_core.model import ion_access, solvent_share
+from nlpbe_core.model import ion_access, ion_spheres, solvent_share
+from nlpbe_core.model.molecular._geometry import TreeGeometry
+from nlpbe_core.model.molecular._probe import Probe
+from nlpbe_core.solvers import Coarsening, Network
 from tests.backends.test_kernels import assert_close, chain
 
 pytest.importorskip("ziglang")
@@ -85,6 +98,61 @@ def test_spheres(fused, product):
     ours, theirs = (product(space, CAVITY, GRID.axes) for space in (fused, PORTABLE))
     np.testing.assert_allclose(ours, theirs, rtol=1e-11, atol=1e-21)
     assert product is solvent_share or np.array_equal(ours == 0, theirs == 0)
+
+
+@pytest.mark.parametrize("tapered", [False, True])
+def test_gradient_of_the_spheres(fused, tapered):
+    ours, theirs = (ion_spheres(space, CAVITY, GRID.axes) for space in (fused, PORTABLE))
+    weights = np.random.default_rng(0).normal(size=GRID.shape) * theirs.product(tapered)
+    expected = theirs.log_product_gradient(tapered, weights)
+    np.testing.assert_allclose(ours.log_product_gradient(tapered, weights), expected, rtol=1e-9)
+
+
+@precisions
+@pytest.mark.parametrize("shape", [(1, 1, 2), (2, 3, 1), (9, 11, 13)])
+def test_network(fused, dtype, atol, shape):
+    fields = np.random.default_rng(0).random((7, np.prod(shape))).astype(dtype)
+    ground, x, rhs, smoother, *links = fields
+    ours, theirs = (Network(space, shape, links, ground) for space in (fused, PORTABLE))
+    assert ours._fused
+    for work in (lambda a: a(x), lambda a: a.excess(x, rhs), lambda a: a.swept(+x, rhs, smoother)):
+        np.testing.assert_allclose(work(ours), work(theirs), atol=atol)
+
+
+def test_maps_between_levels(fused):
+    widths = [np.r_[9.0, 3.0, np.ones(count), 3.0, 9.0] for count in (7, 12, 9)]
+    steps = [Coarsening(space, widths).steps for space in (fused, PORTABLE)]
+    rng, size = np.random.default_rng(0), 11 * 16 * 13
+    for ours, theirs in zip(*steps, strict=True):
+        fine = rng.random(size, np.float32)
+        for a, b in zip([ours.sums, *ours.picks], [theirs.sums, *theirs.picks], strict=True):
+            np.testing.assert_allclose(a(fine), coarse := b(fine), rtol=1e-6)
+        expected, size = theirs.corrections(coarse, +fine), len(coarse)
+        np.testing.assert_allclose(ours.corrections(coarse, fine), expected, atol=1e-6)
+    assert len(steps[0]) > 1
+
+
+def test_threads_change_no_digit(fused, monkeypatch):
+    """Pieces of any size, on more threads than this machine may have."""
+    atoms = point_charges(250)
+
+    def solve():
+        surface = MolecularSurface(atoms.coordinates, atoms.radii)
+        parts = surface.centres_bohr, surface.radii_bohr, surface.probe_bohr
+        surface.rolling_probe = Probe(fused.sphere_geometry(TreeGeometry()), *parts)
+        salt = Electrolyte([(1, 0.5, 0), (-1, 0.5, 0)])
+        sharp = Medium(surface, salt, grid=Grid.around(surface, spacing=0.8), backend=fused)
+        soft = Medium(CAVITY, salt, grid=Grid.around(CAVITY, spacing=0.25), backend=fused)
+        solution = solve_point_charges(soft, [[0, 0, 0]], [1.0])
+        energy = solve_point_charges(sharp, atoms.coordinates, atoms.charges).energy
+        return [energy, solution.energy, *solution.centre_gradient.ravel()]
+
+    monkeypatch.setattr(_threads, "thread_count", lambda: 1)
+    alone = solve()
+    monkeypatch.setattr(_threads, "thread_count", lambda: 3)
+    monkeypatch.setattr(_threads, "_PRODUCTS_PER_THREAD", 10**12)  # BLAS may round pieces otherwise
+    assert solve() == alone
+    assert any(thread.name.startswith("nlpbe") for thread in threading.enumerate())
 
 
 @pytest.mark.parametrize(

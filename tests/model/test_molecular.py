@@ -6,9 +6,25 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
+from benchmarks.common import point_charges
 from nlpbe_core import InputError
 from nlpbe_core.model import MolecularSurface, survey
+from nlpbe_core.model.molecular._arcs import exposed_arcs
+from nlpbe_core.model.molecular._geometry import TreeGeometry
 from nlpbe_core.units import BOHR
+
+
+@pytest.fixture(autouse=True, params=["trees", "fused"])
+def geometry(request, monkeypatch):
+    """Every test here is of both."""
+    chosen = TreeGeometry()
+    if request.param == "fused":
+        pytest.importorskip("ziglang")
+        from nlpbe_backends.fused import FusedGeometry
+
+        chosen = FusedGeometry(chosen)
+    monkeypatch.setattr("nlpbe_core.model.molecular._surface.host_geometry", lambda: chosen)
+    return chosen
 
 
 def surveyed(centres, radii, spacing=0.4, **options):
@@ -69,6 +85,51 @@ def test_the_solvent_is_what_a_probe_covers(shape):
     assert not found.is_inside[~barred].any()
     assert depth[is_inside].min() > 0
     assert np.mean(depth[~is_inside] > 0.08) < 1e-3
+
+
+def arcs_by_all_triples(centres, radii):
+    """The arcs, with every third sphere tried on every circle."""
+
+    class Exhaustive:
+        def neighbours(self, *_):
+            i, j, k = np.indices((len(radii),) * 3).reshape(3, -1)
+            return tuple(index[(i < j) & (k != i) & (k != j)] for index in (i, j, k))
+
+    return exposed_arcs(Exhaustive(), centres, radii)
+
+
+@pytest.mark.parametrize("probe", [0.0, 1.4, 30.0])
+@pytest.mark.parametrize("gap", [0.0, 1e5])
+def test_no_arc_is_missed(geometry, probe, gap):
+    atoms = point_charges(60)
+    centres, radii = atoms.coordinates + gap * (atoms.charges > 0)[:, None], atoms.radii + probe
+    found, expected = exposed_arcs(geometry, centres, radii), arcs_by_all_triples(centres, radii)
+    assert found.half_angles @ found.radii == pytest.approx(expected.half_angles @ expected.radii)
+
+
+def test_a_probe_that_overlaps_all_atoms_at_once(geometry):
+    atoms = point_charges(700)
+    found, expected = (
+        exposed_arcs(each, atoms.coordinates, atoms.radii + 50)
+        for each in (geometry, TreeGeometry())
+    )
+    assert found.half_angles @ found.radii == pytest.approx(expected.half_angles @ expected.radii)
+
+
+def test_searches_and_coulombs_law(geometry):
+    rng = np.random.default_rng(1)
+    centres, radii = rng.uniform(0, 20, (200, 3)), rng.uniform(0.5, 3, 200)
+    points = np.vstack([rng.uniform(-5, 25, (3000, 3)), [[1e9, 0, 0]]])
+    distances = np.linalg.norm(points[:, None] - centres, axis=-1)
+
+    def lowest(values, limit):
+        return np.where(values.min(axis=1) < limit, values.argmin(axis=1), -1)
+
+    balls, dots = geometry.balls(centres, radii, 3.0), geometry.balls(centres, 0 * radii, 0.7)
+    assert (balls.holding(points, 0.0) == lowest(distances**2 - radii**2, 0)).all()
+    assert (balls.nearest(points, 1.4) == lowest(distances - radii, 1.4)).all()
+    assert (dots.nearest(points, 2.5) == lowest(distances, 2.5)).all()
+    assert geometry.coulomb(points, centres, radii) == pytest.approx(1 / distances @ radii, 1e-13)
 
 
 @pytest.mark.parametrize(("probe", "is_filled"), [(1.4, True), (1.7, False)])

@@ -17,7 +17,8 @@ _STENCIL = np.indices((4, 4, 4)).reshape(3, -1).T - 1
 _WIDTH = 0.6
 # Beside the surface, few nodes may be left. The quadrupole then gives way first, then the dipole.
 _SLACK = np.diag([0.0] + [1e-6] * 3 + [1e-3] * 5)
-_BATCH = 2048
+_MONOPOLE = np.eye(9)[:, :1]
+_BATCH = 128
 _SHALLOWEST = 0.01 / BOHR
 
 
@@ -43,7 +44,7 @@ class SampledCharges:
         self._is_held[lost] = False
         self._nodes, self._weights = (part[weights.any(axis=1)] for part in (nodes, weights))
         held = charges[self._is_held]
-        self._sum = CoulombSum(sampled.crossings.points, centres[self._is_held])
+        self._sum = CoulombSum(sampled.crossings.points, centres[self._is_held], sampled.space)
         self.at_crossings = self._sum(held)
         spread = sampled.on_nodes(self._nodes, self._weights * held[:, None])
         self.on_nodes = sampled.vacuum_potential(spread)
@@ -98,5 +99,5 @@ def _spread(sampled: SampledSurface, centres: HostArray) -> tuple[np.ndarray, Ho
         moments = weighted @ harmonics.mT + _SLACK
         moments[:, 0, 0] = 1.0  # also where no node is left
         all_nodes.append(nodes)
-        all_weights.append((np.linalg.inv(moments)[:, :1] @ weighted)[:, 0])
+        all_weights.append((np.linalg.solve(moments, _MONOPOLE).mT @ weighted)[:, 0])
     return np.concatenate(all_nodes), np.concatenate(all_weights)

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
-from nlpbe_core._arrays import HostArray
+from nlpbe_core._arrays import ArraySpace, HostArray
+from nlpbe_core.model import host_geometry
 
 # With 6 nodes a side, and charges 1.4 half-edges outside the box, g is good to 1e-4 or better.
 _ORDER, _FAR = 6, 1.4
@@ -22,7 +23,6 @@ _TO_LAGRANGE = np.linalg.inv(chebyshev.chebvander(_NODES, _ORDER - 1))
 _CUBE = np.stack(np.meshgrid(_NODES, _NODES, _NODES, indexing="ij"), axis=-1).reshape(-1, 3)
 # Fewer points or charges than these do not repay the nodes.
 _FEW_POINTS, _FEW_CHARGES = 10 * _ORDER**3, 100
-_CACHED_PAIRS = 2**16
 
 
 class _Block(NamedTuple):
@@ -36,31 +36,42 @@ class _Block(NamedTuple):
 class CoulombSum:
     """The Coulomb sum of charges at `centres`, none of which lies on one of the `points`."""
 
-    def __init__(self, points: HostArray, centres: HostArray) -> None:
+    def __init__(
+        self, points: HostArray, centres: HostArray, space: ArraySpace | None = None
+    ) -> None:
+        self._coulomb, self._each = host_geometry().coulomb, (space or ArraySpace()).side_by_side
         self._points, self._centres = points, centres
         self._blocks = list(self._split(np.arange(len(points)), np.arange(len(centres))))
 
     def __call__(self, charges: HostArray) -> HostArray:
         """The potential at the points."""
-        potential = np.zeros(len(self._points))
-        for block in self._blocks:
-            own = charges[block.charges]
-            values = np.concatenate([kernel @ own for _, kernel in self._kernels(block)])
+
+        def of_block(block: _Block) -> HostArray:
+            sources = self._centres[block.charges], charges[block.charges]
+            values = self._coulomb(self._places(block), *sources)
             if block.box:
                 x, yz = self._weights(block)
                 values = np.einsum("ap,ap->p", x, values.reshape(_ORDER, -1) @ yz)
+            return values
+
+        potential = np.zeros(len(self._points))
+        for block, values in zip(self._blocks, self._each(of_block, self._blocks), strict=True):
             potential[block.points] += values
         return potential
 
     def transpose(self, charges: HostArray) -> HostArray:
         """The potential at the centres, of charges on the points."""
-        potential = np.zeros(len(self._centres))
-        for block in self._blocks:
+
+        def of_block(block: _Block) -> HostArray:
             own = charges[block.points]
             if block.box:
                 x, yz = self._weights(block)
                 own = ((x * own) @ yz.T).ravel()
-            potential[block.charges] += sum(own[rows] @ k for rows, k in self._kernels(block))
+            return self._coulomb(self._centres[block.charges], self._places(block), own)
+
+        potential = np.zeros(len(self._centres))
+        for block, values in zip(self._blocks, self._each(of_block, self._blocks), strict=True):
+            potential[block.charges] += values
         return potential
 
     def _split(self, points: NDArray[np.intp], charges: NDArray[np.intp]) -> Iterator[_Block]:
@@ -76,19 +87,12 @@ class CoulombSum:
                 yield _Block(points, charges, None)
             return
         eighths = ((places > middle) & (half > 0.6 * half.max())) @ [1, 2, 4]
-        for eighth in np.unique(eighths):
+        for eighth in np.flatnonzero(np.bincount(eighths)):
             yield from self._split(points[eighths == eighth], charges)
 
-    def _kernels(self, block: _Block) -> Iterator[tuple[slice, HostArray]]:
-        """1 / r from the block's charges to its points or nodes, some rows at a time."""
-        from scipy.spatial.distance import cdist
-
-        places = block.box[0] + block.box[1] * _CUBE if block.box else self._points[block.points]
-        centres = self._centres[block.charges]
-        step = max(_CACHED_PAIRS // len(centres), 1)
-        for start in range(0, len(places), step):
-            distances = cdist(places[start : start + step], centres)
-            yield slice(start, start + step), np.reciprocal(distances, out=distances)
+    def _places(self, block: _Block) -> HostArray:
+        """Where the block's charges are summed: at its nodes, or else at its points."""
+        return block.box[0] + block.box[1] * _CUBE if block.box else self._points[block.points]
 
     def _weights(self, block: _Block) -> tuple[HostArray, HostArray]:
         """Of the nodes at each point: those along x, and the products of those along y and z."""

@@ -28,6 +28,10 @@ _MAX_CG_STEPS = 100
 _BEST_REDUCTION = 1e-10
 # Far from the solution the linear model of the ions is poor, and solving it well is wasted work.
 _WORST_REDUCTION = 3e-3
+# Below this share of the energy, a residual's step is too short to be worth bending.
+_NEARLY_LINEAR = 3e-6
+# A cell gives way this much more than its own links say, since its neighbours tend to follow.
+_GIVE = 2.0
 
 
 class SharpModel:
@@ -75,6 +79,29 @@ class SharpModel:
             pressure, *rest = space.pointwise(in_cells, *(field[part] for field in fields))
             pieces.append(IonState(space.dot(sampled.volumes[part], pressure), *rest))
         return IonState.joined(xp, pieces)
+
+    def bent(self, step: Array, u: Array, screened: Array, inverse_diagonal: Array) -> Array:
+        """Return a Newton `step` from u, with each node's answer to the ions that it overlooks.
+
+        A straight step ends far up the exponential in a few cells, and each later one would come
+        down by only kT. Here such a cell gives way by about the logarithm of its excess charge.
+        """
+        space, xp, sampled, ion_model = self.space, self.space.xp, self.sampled, self.ion_model
+        assert ion_model is not None
+
+        def in_cells(step: Array, u: Array, screened: Array, *cells: Array) -> Array:
+            access, volumes, inverse = cells
+            before, after = (ion_model.terms(u + screened + move, access) for move in (0.0, step))
+            excess = after.density - before.density + before.stiffness * step
+            # What a potential must change by to alter the ions' charge e-fold.
+            folding = (xp.abs(after.density) + 1e-100) / (xp.abs(after.stiffness) + 1e-100)
+            straight = _GIVE * xp.abs(excess) * volumes * inverse
+            return step + xp.copysign(folding * xp.log1p(straight / folding), excess)
+
+        fields = step, u, screened, sampled.access, sampled.volumes, inverse_diagonal
+        parts = space.slabs((sampled.size,))
+        pieces = [space.pointwise(in_cells, *(field[part] for field in fields)) for part in parts]
+        return pieces[0] if len(pieces) == 1 else xp.concat(pieces)
 
     def exclusion(self) -> float:
         """The work of pushing the ions from the solute, were it uncharged."""
@@ -170,4 +197,9 @@ class Functional:
         )
         step = space.xp.astype(change, space.xp.float64)
         step *= scale
-        return step, count
+        if self.model.is_linear or residual < _NEARLY_LINEAR * self.scale:
+            return step, count
+        bent = self.model.bent(step, iterate.x, self.screened, multigrid.inverse_diagonal())
+        # The line search needs a direction in which G rises. Along the step it does so by this.
+        rise = scale * space.scalar(space.dot(rhs, space.xp.astype(bent, space.xp.float32)))
+        return bent if rise > 0.1 * residual else step, count

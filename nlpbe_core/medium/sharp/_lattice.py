@@ -9,6 +9,7 @@ of the line in the solute,
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -32,8 +33,9 @@ class SampledSurface:
                 "solute. Lower spacing, and check the radii."
             )
         self.access = space.upload(access.ravel())
-        self.volumes = self._outer([line.widths for line in grid.lattice.lines])
-        self.coarsening = Coarsening(space, [line.widths for line in grid.lattice.lines])
+        widths = [line.widths for line in grid.lattice.lines]
+        self.volumes = self._flat(lambda x, y, z: x * (y * z), *self._along_axes(widths))
+        self.coarsening = Coarsening(space, widths)
         # A / 4 pi d in the core, where all crossings are.
         self.vacuum_link = grid.lattice.spacing / (4 * math.pi)
 
@@ -44,18 +46,23 @@ class SampledSurface:
 
     def network(self, eps_solute: float, eps: float) -> Network:
         """Return the network of all links, with those to the grounded wall."""
-        lines, crossings, links, ground = self.grid.lattice.lines, self.crossings, [], 0.0
-        across = self.crossing_links(eps_solute, eps) / self.vacuum_link
+        lines, crossings, links, walls = self.grid.lattice.lines, self.crossings, [], []
+        shape, across = self.grid.shape, self.crossing_links(eps_solute, eps) / self.vacuum_link
         for axis, line in enumerate(lines):
             permittivity = np.where(self.is_inside.ravel(), eps_solute, eps)
             along = crossings.axes == axis
             permittivity[np.minimum(crossings.inner, crossings.outer)[along]] = across[along]
             factors = [each.widths for each in lines]
             factors[axis], to_wall = (part / (4 * math.pi) for part in _conductances(line))
-            links.append(self._outer(factors) * self.space.upload(permittivity))
-            factors[axis] = eps * to_wall
-            ground += self._outer(factors)
-        return Network(self.space, self.grid.shape, links, ground)
+            fields = *self._along_axes(factors), self.space.upload(permittivity.reshape(shape))
+            links.append(self._flat(lambda x, y, z, eps: x * (y * z) * eps, *fields))
+            walls.append(eps * to_wall)
+        ground = self._flat(
+            lambda x, y, z, i, j, k: i * (y * z) + x * (j * z + y * k),
+            *self._along_axes([line.widths for line in lines]),
+            *self._along_axes(walls),
+        )
+        return Network(self.space, shape, links, ground)
 
     def vacuum_potential(self, charge: Array) -> Array:
         """Return the vacuum potential of charges on the nodes, by fast diagonalisation."""
@@ -89,9 +96,12 @@ class SampledSurface:
         axes = list(map(_axis_modes, self.grid.lattice.lines))
         return Modes(self.space, axes, whole(self.grid), self.space.xp.float64)
 
-    def _outer(self, factors: list[HostArray]) -> Array:
-        x, y, z = map(self.space.upload, factors)
-        return self.space.xp.reshape(x[:, None, None] * (y[:, None] * z), (-1,))
+    def _along_axes(self, factors: list[HostArray]) -> tuple[Array, Array, Array]:
+        x, y, z = self.space.upload_all(factors)
+        return x[:, None, None], y[:, None], z
+
+    def _flat(self, function: Callable[..., Array], *arrays: Array) -> Array:
+        return self.space.xp.reshape(self.space.pointwise(function, *arrays), (-1,))
 
 
 def _conductances(line: Axis) -> tuple[HostArray, HostArray]:

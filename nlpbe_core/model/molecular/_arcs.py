@@ -5,19 +5,13 @@ circle, of which each third sphere covers one interval. Only neighbours in the p
 tried: some 8 circles an atom, and 5 intervals a circle.
 """
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from nlpbe_core._arrays import HostArray
-
-Indices = NDArray[np.intp]
+from nlpbe_core._arrays import HostArray, Indices, SphereGeometry
 
 _TURN = 2 * np.pi
-# In bohr. Planar rings and lattices of beads have no single triangulation; shaken, they do.
-_SHAKE = 1e-5
 
 
 class Arcs(NamedTuple):
@@ -47,10 +41,10 @@ def dots(left: HostArray, right: HostArray) -> HostArray:
     return np.einsum("ij,ij->i", left, right)
 
 
-def exposed_arcs(centres: HostArray, radii: HostArray) -> Arcs:
+def exposed_arcs(geometry: SphereGeometry, centres: HostArray, radii: HostArray) -> Arcs:
     """The edges of the surface of a union of spheres, those of its closed cavities included."""
     count = len(radii)
-    first, second, third = _neighbours(centres, radii)
+    first, second, third = geometry.neighbours(centres, radii)
     gaps = np.linalg.norm(centres[second] - centres[first], axis=1)
     meet = (gaps < radii[first] + radii[second]) & (gaps > abs(radii[first] - radii[second]))
     pairs, circle = np.unique(first[meet] * count + second[meet], return_inverse=True)
@@ -77,35 +71,12 @@ def exposed_arcs(centres: HostArray, radii: HostArray) -> Arcs:
     cuts = (excess < reach) & is_open[circle]
     half = np.arccos(excess[cuts] / reach[cuts])
     starts = (np.arctan2(y[cuts], x[cuts]) - half) % _TURN
-    circle, low, high = _uncovered(np.flatnonzero(is_open), circle[cuts], starts, starts + 2 * half)
+    owners, low, high = _uncovered(np.flatnonzero(is_open), circle[cuts], starts, starts + 2 * half)
 
     cos, sin = np.cos((low + high) / 2)[:, None], np.sin((low + high) / 2)[:, None]
-    east, north = east[circle], north[circle]
+    east, north = east[owners], north[owners]
     directions = cos * east + sin * north, cos * north - sin * east
-    return Arcs(middles[circle], sizes[circle], *directions, (high - low) / 2)
-
-
-def _neighbours(centres: HostArray, radii: HostArray) -> tuple[Indices, Indices, Indices]:
-    """Each edge of the regular triangulation, once with each third corner of its triangles.
-
-    That is the lower hull of the centres, lifted to |c|^2 - r^2. A frame of distant points makes it
-    solid for any input. They may be third corners, and are numbered after the spheres.
-    """
-    from scipy.spatial import ConvexHull
-
-    points = centres - centres.mean(axis=0)
-    size = 2 * (np.abs(points).max() + radii.max())
-    points = np.vstack([points, size * np.array(list(itertools.product((-1, 1), repeat=3)))])
-    points += np.random.default_rng(0).uniform(-_SHAKE, _SHAKE, points.shape)
-    lifted = np.column_stack([points, (dots(points, points) - np.pad(radii, (0, 8)) ** 2) / size])
-    hull = ConvexHull(lifted, qhull_options="Qt Q12")
-    cells = np.sort(hull.simplices[hull.equations[:, 3] < 0], axis=1).astype(np.intp)
-    faces = cells[:, list(itertools.combinations(range(4), 3))].reshape(-1, 3)
-    shape = (len(points),) * 3
-    a, b, c = np.unravel_index(np.unique(np.ravel_multi_index(tuple(faces.T), shape)), shape)
-    first, second, third = np.hstack([[a, b, c], [a, c, b], [b, c, a]])
-    is_real = second < len(radii)
-    return first[is_real], second[is_real], third[is_real]
+    return Arcs(middles[owners], sizes[owners], *directions, (high - low) / 2)
 
 
 def _uncovered(

@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpbe_core._arrays import HostArray
-from nlpbe_core.model.molecular._arcs import Indices, dots
+from nlpbe_core._arrays import HostArray, Indices
+from nlpbe_core.model.molecular._arcs import dots
 from nlpbe_core.model.molecular._probe import Mask, Probe
 from nlpbe_core.model.molecular._surface import MolecularSurface
 
 # In bohr. A step this short leaves an error of about its square.
 _SETTLED = 1e-2
 _MAX_STEPS = 12
-_BATCH = 2**18
+_BATCH = 2**15
 
 
 class Crossings(NamedTuple):
@@ -49,7 +49,8 @@ class Survey(NamedTuple):
 def survey(surface: MolecularSurface, axes: Sequence[HostArray], spacing: float) -> Survey:
     """On the product of `axes`, which are `spacing` bohr apart wherever the solute is."""
     probe, stern = surface.rolling_probe, surface.stern_bohr
-    heights, nearest = _heights(probe, axes, max(probe.radius, stern + spacing / 2, spacing))
+    reach = max(probe.radius, stern + spacing / 2, spacing)
+    heights, nearest = probe.geometry.heights(probe.centres, probe.radii, axes, reach)
     is_inside = heights < 0
     unsure = np.flatnonzero(~is_inside & (heights < probe.radius))
     for nodes in np.array_split(unsure, len(unsure) // _BATCH + 1):
@@ -134,25 +135,6 @@ def _by_halving(probe: Probe, lines: _Lines) -> HostArray:
         is_solvent[unsure] = probe.reaches(points[unsure], atoms[unsure])
         ends += np.where(is_solvent, -1, 1) * lines.lengths / 2**step
     return ends
-
-
-def _heights(probe: Probe, axes: Sequence[HostArray], reach: float) -> tuple[HostArray, Indices]:
-    """Each node's height above the nearest atom's sphere, up to `reach`, and that atom."""
-    shape = tuple(map(len, axes))
-    heights, nearest = np.full(shape, reach), np.zeros(shape, dtype=np.intp)
-    bounds = [
-        np.searchsorted(nodes, middles + np.outer([-1, 1], probe.radii + reach)).T.tolist()
-        for nodes, middles in zip(axes, probe.centres.T, strict=True)
-    ]
-    for atom, (centre, *ends) in enumerate(zip(probe.centres.tolist(), *bounds, strict=True)):
-        block = tuple(slice(*pair) for pair in ends)
-        x, y, z = ((axes[k][block[k]] - centre[k]) ** 2 for k in range(3))
-        own = np.sqrt(x[:, None, None] + (y[:, None] + z))
-        own -= probe.radii[atom]
-        is_nearer = own < heights[block]
-        np.copyto(heights[block], own, where=is_nearer)
-        np.copyto(nearest[block], atom, where=is_nearer)
-    return heights, nearest
 
 
 def _cut_lines(is_inside: Mask) -> tuple[Indices, Indices, Indices]:

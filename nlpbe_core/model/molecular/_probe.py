@@ -7,8 +7,8 @@ can take. The nearest such place is straight above the nearest atom, or else on 
 import numpy as np
 from numpy.typing import NDArray
 
-from nlpbe_core._arrays import HostArray
-from nlpbe_core.model.molecular._arcs import Indices, dots, exposed_arcs
+from nlpbe_core._arrays import HostArray, Indices, SphereGeometry
+from nlpbe_core.model.molecular._arcs import dots, exposed_arcs
 
 Mask = NDArray[np.bool_]
 
@@ -19,51 +19,39 @@ _INSET = 1e-3
 _ROUNDING = 1e-9
 
 
-class Balls:
-    """Spheres, in a tree that finds the one with the lowest |x - c|^2 - r^2 at a point x."""
-
-    def __init__(self, centres: HostArray, radii: HostArray) -> None:
-        from scipy.spatial import KDTree
-
-        self._largest = radii.max()
-        self._tree = KDTree(np.column_stack([centres, np.sqrt(self._largest**2 - radii**2)]))
-
-    def holding(self, points: HostArray) -> Indices:
-        """A sphere that has the point strictly inside, or -1."""
-        lifted, limit = np.pad(points, ((0, 0), (0, 1))), self._largest * (1 - _ROUNDING)
-        distances, found = self._tree.query(lifted, distance_upper_bound=limit)
-        return np.where(np.isfinite(distances), found, -1)
-
-
 class Probe:
     """A ball of the given `radius` among atoms, all in bohr."""
 
-    def __init__(self, centres: HostArray, radii: HostArray, radius: float) -> None:
-        from scipy.spatial import KDTree
-
+    def __init__(
+        self, geometry: SphereGeometry, centres: HostArray, radii: HostArray, radius: float
+    ) -> None:
         # Beads may coincide, and an atom of radius 0 is no obstacle.
-        spheres = np.unique(np.column_stack([centres, radii])[radii > 0], axis=0)
+        spheres = np.column_stack([centres, radii])[radii > 0]
+        spheres = spheres[np.lexsort(spheres.T[::-1])]
+        spheres = spheres[np.append(True, np.diff(spheres, axis=0).any(axis=1))]
         self.centres, self.radii, self.radius = spheres[:, :3].copy(), spheres[:, 3].copy(), radius
-        self._centres, self._atoms = KDTree(self.centres), Balls(self.centres, self.radii)
-        self._barred = Balls(self.centres, self.radii + radius)
-        self._arcs = arcs = exposed_arcs(self.centres, self.radii + radius)
+        self.geometry, reach = geometry, self.radii.max() + radius
+        self._atoms = geometry.balls(self.centres, self.radii, self.radii.max())
+        self._barred = geometry.balls(self.centres, self.radii + radius, reach)
+        self._arcs = arcs = exposed_arcs(geometry, self.centres, self.radii + radius)
         counts = np.ceil(2 * arcs.half_angles * arcs.radii / _SAMPLE_STEP).astype(np.intp) + 2
         self._arc_of = np.repeat(np.arange(len(counts)), counts)
         steps = np.arange(counts.sum()) - (np.cumsum(counts) - counts)[self._arc_of]
         shares = (2 * steps / (counts[self._arc_of] - 1) - 1) * (1 - _INSET)
-        self._samples = KDTree(arcs.at(self._arc_of, shares * arcs.half_angles[self._arc_of]))
+        samples = arcs.at(self._arc_of, shares * arcs.half_angles[self._arc_of])
+        self._samples = geometry.balls(samples, np.zeros(len(samples)), radius + _SAMPLE_STEP)
 
     def fits_above(self, points: HostArray, atoms: Indices) -> Mask:
         """Whether the probe can touch each of the `atoms` on the side that faces its point."""
         centres = self.centres[atoms]
         outward = points - centres
         scale = (self.radii[atoms] + self.radius) / np.sqrt(dots(outward, outward))
-        return self._barred.holding(centres + scale[:, None] * outward) < 0
+        return self._barred.holding(centres + scale[:, None] * outward, _ROUNDING) < 0
 
     def on_arcs(self, points: HostArray, within: float) -> HostArray:
         """The nearest place on an arc. It may be infinite if that is not `within` the distance."""
-        distances, found = self._samples.query(points, distance_upper_bound=within + _SAMPLE_STEP)
-        is_near, places = np.isfinite(distances), np.full(points.shape, np.inf)
+        found = self._samples.nearest(points, within + _SAMPLE_STEP)
+        is_near, places = found >= 0, np.full(points.shape, np.inf)
         places[is_near] = self._arcs.nearest(self._arc_of[found[is_near]], points[is_near])
         return places
 
@@ -77,21 +65,13 @@ class Probe:
 
     def nearest_atoms(self, points: HostArray) -> tuple[Indices, HostArray]:
         """The atom whose sphere each point is least above, and that height, up to the probe's."""
-        from scipy.spatial import KDTree
-
-        pairs = KDTree(points).sparse_distance_matrix(
-            self._centres, self.radii.max() + self.radius, output_type="ndarray"
-        )
-        above = pairs["v"] - self.radii[pairs["j"]]
-        atoms, heights = np.zeros(len(points), dtype=np.intp), np.full(len(points), self.radius)
-        np.minimum.at(heights, pairs["i"], above)
-        lowest = pairs[above == heights[pairs["i"]]]
-        atoms[lowest["i"]] = lowest["j"]
-        return atoms, heights
+        atoms = self._atoms.nearest(points, self.radius)
+        heights = np.linalg.norm(points - self.centres[atoms], axis=1) - self.radii[atoms]
+        return np.maximum(atoms, 0), np.where(atoms < 0, self.radius, heights)
 
     def depths(self, points: HostArray, enough: float) -> HostArray:
         """How far the points are from the solvent, up to `enough`; 0 or less for those in it."""
-        own = self._atoms.holding(points)
+        own = self._atoms.holding(points, _ROUNDING)
         below = self.radii[own] - np.linalg.norm(points - self.centres[own], axis=1)
         depths, unsure = np.full(len(points), enough), (own < 0) | (below < enough)
         # From an atom's very centre, any direction will do.

@@ -10,6 +10,7 @@ from typing import Any
 
 from nlpbe_core import _checks
 from nlpbe_core.errors import InputError
+from nlpbe_core.model.molecular._geometry import host_geometry
 from nlpbe_core.model.molecular._probe import Probe
 from nlpbe_core.units import BOHR
 
@@ -53,7 +54,7 @@ class MolecularSurface:
     @functools.cached_property
     def rolling_probe(self) -> Probe:
         """Where the probe can be."""
-        return Probe(self.centres_bohr, self.radii_bohr, self.probe_bohr)
+        return Probe(host_geometry(), self.centres_bohr, self.radii_bohr, self.probe_bohr)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "rolling_probe"}

@@ -85,6 +85,23 @@ def test_what_the_coupled_equations_leave_to_differences(make, reason):
         hessian.set(method="analytic").kernel()
 
 
+def test_dft_takes_differences_only_for_the_response_of_its_quadrature():
+    mol = molecule("H 0 0 0; H 0 0.1 0.75", "6-31g")
+    gas = mol.RKS(xc="pbe")
+    gas.grids.level = 0  # so coarse that its response shows
+    mf = pbe_for_scf(gas, NLPBE(mol, **COARSE)).run()
+
+    def block(**options):
+        return mf.Hessian().set(**options).kernel(atmlst=[0])
+
+    quick, following = block(), block(grid_response=True)
+    np.testing.assert_allclose(quick, block(method="coupled", grid_response=False), atol=1e-6)
+    np.testing.assert_allclose(following, block(method="differences"), atol=1e-6)
+    assert np.abs(following - quick).max() > 1e-4
+    with pytest.raises(UnsupportedError, match="leave grid_response unset"):
+        block(method="coupled", grid_response=True)
+
+
 @pytest.mark.filterwarnings("ignore:A spacing")
 @pytest.mark.parametrize("kind", ["RHF", slow("UHF"), slow("RKS")])
 @pytest.mark.parametrize("is_fitted", [True, slow(False)])
