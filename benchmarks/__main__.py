@@ -16,6 +16,7 @@ from benchmarks import (
     proteins,
     scf,
     sizes,
+    small,
     startup,
 )
 from benchmarks.common import Inputs, MissingInputError
@@ -38,7 +39,10 @@ SECTIONS = {
     "pka": equilibria.phenol,
     "tda": calibrated.excited_states,
     "hessian": calibrated.hessian,
-    "acetate": calibrated.small_ion,
+    "acetate": small.acetate,
+    "formamide": small.formamide,
+    "water": small.water,
+    "optimisation": small.nitroaniline,
     "sets": calibrated.parameter_sets,
     "scf-svpd": calibrated.hybrid,
     "tamoxifen": calibrated.pure("tamoxifen"),

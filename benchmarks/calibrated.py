@@ -15,9 +15,9 @@ from pyscf.hessian import thermo
 from benchmarks.common import Inputs, example, forget_tables, kernels, timed
 from benchmarks.turns import timed_in_turns
 from nlpbe_core.pbe import NLPBE, pbe_for_scf
+from nlpbe_core.units import EV_PER_HARTREE
 from validation.report import Report
 
-_EV_PER_HARTREE = 27.211386
 _STATES = 5
 _USUAL_MEMORY_MB = 4000
 
@@ -31,7 +31,7 @@ def excited_states(report: Report, inputs: Inputs) -> None:
 
     seconds, results = _in_rounds({m: functools.partial(states, mf) for m, mf in media.items()}, 3)
     media["nlpbe"].with_solvent.solver_tol = 1e-13  # this asks for the full grid
-    error = _EV_PER_HARTREE * np.abs(results["nlpbe"] - states(media["nlpbe"])).max()
+    error = EV_PER_HARTREE * np.abs(results["nlpbe"] - states(media["nlpbe"])).max()
     report.require(f"the states are within {error:.4f} eV", error <= 0.002)
     _row(report, inputs, "five TDA states of formamide", seconds, 2, f"{error:.5f} eV")
 
@@ -49,20 +49,6 @@ def hessian(report: Report, inputs: Inputs) -> None:
     error = np.abs(ours - theirs).max()
     report.require(f"the frequencies are within {error:.2f} per cm", error <= 2)
     _row(report, inputs, "Hessian of formamide", seconds, 2.5, f"{error:.2f} cm⁻¹")
-
-
-def small_ion(report: Report, inputs: Inputs) -> None:
-    """The SCF of acetate, where fixed costs count most."""
-    mol = example("acetate", "def2-svp", charge=-1)
-    works = {
-        "gas phase": lambda: _converged(mol.RHF()),
-        "nlpbe": lambda: _converged(_in_salt(mol.RHF(), inputs)),
-        "SMD": lambda: _converged(mol.RHF().SMD()),
-    }
-    seconds, _ = _in_rounds(works, 3)
-    share = seconds["nlpbe"] / seconds["SMD"]
-    report.require(f"acetate takes {share:.2f} of SMD's time", share <= 0.25)
-    _row(report, inputs, "SCF of acetate", seconds, np.inf)
 
 
 def parameter_sets(report: Report, inputs: Inputs) -> None:

@@ -116,10 +116,11 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
 
 def forget_tables() -> None:
     """Empty the caches that would let one cold start profit from another."""
+    from nlpbe_core.fit import _fitting_set
     from nlpbe_core.grid import _axis
     from nlpbe_core.solutes import _radial, _shells
 
-    for cached in (_axis._stretch_rate, _radial._ladder, _shells._radial):
+    for cached in (_axis._stretch_rate, _radial._ladder, _shells._radial, _fitting_set._universal):
         cached.cache_clear()
 
 
@@ -215,7 +216,7 @@ def stopwatch(*methods: tuple[Any, str]) -> Iterator[list[float]]:
         yield seconds["all"]
 
 
-def cold_solve(mol: Any, dm: Any, backend: str, **options: Any) -> Any:
+def cold_solve(mol: Any, dm: Any, backend: Any, **options: Any) -> Any:
     """A new solvent in salt water, after one `kernel`."""
     from nlpbe_core.pbe import NLPBE
 

@@ -2,14 +2,18 @@
 
 Both run as whole processes on one thread, and the clock is their CPU time. Each program's limit is
 extrapolated with the square of the spacing. APBS's error is counted from the nearer
-of the two limits, and ours from our own.
+of the two limits, and ours from our own. The two grids of a row are then timed in turn.
 """
 
+import functools
 import math
 import os
 import re
+import statistics
 import subprocess
 import sys
+import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,6 +31,7 @@ _OUR_SPACINGS = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2)
 # From the usual one to the finest, as far as 4 GB allow.
 _THEIR_SPACINGS, _MOST_POINTS = (0.5, 0.4, 0.3), 1.5e7
 _WALL_GAP = 6.0
+_ROUNDS = 3
 # APBS's quickest sound recipe: a small, wide grid gives the walls of the one that counts.
 # With sdens 10, its default, the surface is too coarse and the limit 0.7 % off.
 _ELEC = """elec name {name}
@@ -40,10 +45,11 @@ _EQUATIONS = {"wet": f"npbe sdie 78.3553 {_IONS}", "dry": "lpbe sdie 2"}
 
 
 class Cost(NamedTuple):
-    """Of a process: its CPU time and its peak memory."""
+    """Of a process: its CPU time, its peak memory, and the time on the clock."""
 
     seconds: float
     gigabytes: float
+    elapsed: float
 
 
 class Run(NamedTuple):
@@ -59,7 +65,7 @@ class Run(NamedTuple):
 
     def cell(self, error: float) -> str:
         """For a table."""
-        return f"{self.spacing:.2f} Å, {error:.1%}, {self.cost.seconds:.1f} s"
+        return f"{self.spacing:.2f} Å, {error:.1%}, {self.cost.seconds:#.3g} s"
 
 
 @cached_bytecode()
@@ -70,16 +76,25 @@ def against_apbs(report: Report, inputs: Inputs) -> None:
         _ours(path, inputs, *_MODEL, "--spacing=2")  # writes the bytecode
         atoms, automatic = read_pqr(path), _ours(path, inputs, *_MODEL)
         ours = [automatic, *(_ours(path, inputs, *_MODEL, f"--spacing={h}") for h in _OUR_SPACINGS)]
-        theirs = [_theirs(atoms, spacing) for spacing in _their_spacings(atoms)]
+        spacings = _their_spacings(atoms)
+        theirs = [_theirs(atoms, spacing) for spacing in spacings]
         print(path.stem, *ours, *theirs, sep="\n  ")
         limit, their_limit = _limit(ours[:3]), _limit(theirs)
-        for label, run in (("usual", theirs[0]), ("fine", theirs[-1])):
+        for label, index in (("usual", 0), ("fine", -1)):
+            run = theirs[index]
             allowed = min(run.error(limit), run.error(their_limit))
             match = _coarsest_within(ours, limit, allowed)
-            ratio = run.cost.seconds / match.cost.seconds
-            report.require(f"{path.stem}, {label}: {ratio:.1f} times faster than APBS", ratio >= 3)
-            cells = run.cell(allowed), match.cell(match.error(limit))
-            races.append([path.stem, label, *cells, f"{ratio:.1f}"])
+            flags = [] if match is automatic else [f"--spacing={match.spacing}"]
+            ratio, own, other, shared = _paired(
+                functools.partial(_ours, path, inputs, *_MODEL, *flags),
+                functools.partial(_theirs, atoms, spacings[index]),
+            )
+            report.require(f"{path.stem}, {label}: {ratio:.1f} times faster than APBS", ratio >= 10)
+            cells = [
+                run._replace(cost=other).cell(allowed),
+                match._replace(cost=own).cell(match.error(limit)),
+            ]
+            races.append([path.stem, label, *cells, f"{ratio:.1f}", f"{shared:.2f} s"])
         plain = _ours(path, inputs).cost
         report.require(f"{path.stem} takes {plain.gigabytes:.1f} GB", plain.gigabytes < 4)
         report.close(path.stem, automatic.energy, their_limit, 0.02 * abs(their_limit))
@@ -94,9 +109,22 @@ def against_apbs(report: Report, inputs: Inputs) -> None:
             ]
         )
     header = ["file", "APBS's grid", "APBS: spacing, error, time", "nlpbe", "times faster"]
+    header.append("nlpbe on all cores")
     report.rows("proteins", header, races, named_by=2)
     header = ["file", "atoms", "APBS's limit", "nlpbe", "its automatic grid", "with no flags"]
     report.rows("automatic", header, automatics, named_by=1)
+
+
+def _paired(ours: Callable[..., Run], theirs: Callable[[], Run]) -> tuple[float, Cost, Cost, float]:
+    """Medians: the ratio of the times, each program's cost, and our elapsed time on all cores."""
+    rounds = []
+    for _ in range(_ROUNDS):
+        shared, before = ours(threads=None).cost, ours().cost
+        other, after = theirs().cost, ours().cost
+        rounds.append([np.mean([before, after], axis=0), other, shared])
+    ratio = statistics.median(other[0] / own[0] for own, other, _ in rounds)
+    own, other, shared = (Cost(*each) for each in np.median(rounds, axis=0))
+    return ratio, own, other, shared.elapsed
 
 
 def _examples() -> list[Path]:
@@ -115,9 +143,9 @@ def _coarsest_within(runs: list[Run], limit: float, allowed: float) -> Run:
     return runs[max(next(failed, len(runs)) - 1, 0)]
 
 
-def _ours(path: Path, inputs: Inputs, *flags: str) -> Run:
+def _ours(path: Path, inputs: Inputs, *flags: str, threads: int | None = 1) -> Run:
     command = [sys.executable, "-m", "nlpbe_core", "run", str(path), "--quiet"]
-    cost, output = _launch([*command, "--backend", inputs.backend, *flags], ".")
+    cost, output = _launch([*command, "--backend", inputs.backend, *flags], ".", threads)
     # The JSON would add each atom's energy, which APBS is not asked for. The last is the polar one.
     energy = re.findall(r"\(e_\w+\) +(\S+)", output)[-1]
     return Run(float(re.search(r"spacing (\S+)", output)[1]), cost, float(energy))
@@ -145,12 +173,16 @@ def _theirs(atoms: PointCharges, spacing: float) -> Run:
     return Run(np.cbrt(math.prod(box / cells)), *solvation_energy(atoms, blocks, _launch))
 
 
-def _launch(command: list[str], folder: str) -> tuple[Cost, str]:
-    one_thread = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+def _launch(command: list[str], folder: str, threads: int | None = 1) -> tuple[Cost, str]:
+    limits = dict.fromkeys(
+        ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"] if threads else [], str(threads)
+    )
+    started = time.perf_counter()
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
-    with subprocess.Popen(command, cwd=folder, env=one_thread, **pipes) as process:
+    with subprocess.Popen(command, cwd=folder, env=os.environ | limits, **pipes) as process:
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command, output)
-    return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9), output
+    seconds, elapsed = usage.ru_utime + usage.ru_stime, time.perf_counter() - started
+    return Cost(seconds, usage.ru_maxrss * 1024 / 1e9, elapsed), output
