@@ -11,7 +11,7 @@ from nlpbe_core.backend import Array
 
 # The work is bound by memory, and by Python between the kernels.
 _MOST_THREADS = 8
-_PRODUCTS_PER_THREAD = 4_000_000
+_PRODUCTS_PER_THREAD = 20_000_000
 
 
 def thread_count() -> int:

@@ -24,8 +24,8 @@ _FLAGS = (
 )  # fmt: skip
 _ERFC_DEGREE = 23
 
-POINTS_PER_THREAD = 60_000
-"""On fewer, waking a thread takes as long as it saves."""
+POINTS_PER_THREAD = 250_000
+"""On fewer, a second thread gains nothing: PySCF's may still be spinning on its core."""
 
 
 def call(loop: Callable[..., Any], *arguments: Any) -> int:

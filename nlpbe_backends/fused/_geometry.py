@@ -97,7 +97,7 @@ class FusedGeometry:
             lines = axis_records([axes[0][start:stop], *axes[1:]])
             call(_loops().heights, *slab, lines, spheres, len(spheres), float(reach))
 
-        in_pieces(run, shape[0], len(spheres) // 100)
+        in_pieces(run, shape[0], len(spheres) // _SPHERES_AT_ONCE)
         return heights, nearest
 
     def coulomb(self, points: HostArray, centres: HostArray, charges: HostArray) -> HostArray:

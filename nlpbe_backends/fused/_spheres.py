@@ -21,6 +21,7 @@ from nlpbe_core.model import DEEPEST, REACH, VACUUM_DEPTH
 
 # Points gathered at once: twice the longest axis that a grid may have, and its padding.
 _BATCH = 4400
+_SPHERES_PER_THREAD = 10
 
 
 def fused_sphere_product(
@@ -71,7 +72,7 @@ def fused_sphere_slopes(
     arrays = sums, within, axis_records(scaled), spheres
     limits = REACH, VACUUM_DEPTH if tapered else math.inf, least
     run = functools.partial(call, _loops().sphere_slopes, *arrays, *limits)
-    in_pieces(run, len(radii), len(radii) // 3)
+    in_pieces(run, len(radii), len(radii) // _SPHERES_PER_THREAD)
     return sums * (-1 / delta)
 
 

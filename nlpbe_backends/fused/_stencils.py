@@ -82,8 +82,7 @@ def fused_outflow(derivatives: Sequence[HostArray], dtype: Any) -> Outflow | Non
             zeros = np.zeros((9 * nz + 3 * (nz + 2 * _MARGIN)) * (ny + 1), dtype)
             call(loops.outflow, out, records, addresses, len(terms), start, zeros, first, last)
 
-        # A point takes several times as long as in the other kernels.
-        in_pieces(run, shape[0], 3 * out.size // POINTS_PER_THREAD)
+        in_pieces(run, shape[0], out.size // POINTS_PER_THREAD)
         return out
 
     return outflow if all(band.fits and band.taps == 8 for band in bands) else None

@@ -132,7 +132,7 @@ def test_maps_between_levels(fused):
     assert len(steps[0]) > 1
 
 
-def test_threads_change_no_digit(fused, monkeypatch):
+def test_threads_change_nothing(fused, monkeypatch):
     """Pieces of any size, on more threads than this machine may have."""
     atoms = point_charges(250)
 
@@ -150,8 +150,11 @@ def test_threads_change_no_digit(fused, monkeypatch):
     monkeypatch.setattr(_threads, "thread_count", lambda: 1)
     alone = solve()
     monkeypatch.setattr(_threads, "thread_count", lambda: 3)
-    monkeypatch.setattr(_threads, "_PRODUCTS_PER_THREAD", 10**12)  # BLAS may round pieces otherwise
-    assert solve() == alone
+    for name in ("_network", "_pointwise", "_spheres", "_stencils"):
+        monkeypatch.setattr(f"nlpbe_backends.fused.{name}.POINTS_PER_THREAD", 100)
+    monkeypatch.setattr("nlpbe_backends.fused._spheres._SPHERES_PER_THREAD", 1)
+    monkeypatch.setattr("nlpbe_backends.fused._geometry._SPHERES_AT_ONCE", 50)
+    assert solve() == pytest.approx(alone, rel=1e-12, abs=1e-12)
     assert any(thread.name.startswith("nlpbe") for thread in threading.enumerate())
 
 

@@ -57,6 +57,6 @@ def test_a_forked_child_has_threads_of_its_own(three):
 
 def test_a_product_in_pieces(three):
     rng = np.random.default_rng(0)
-    left, right = rng.random((70, 4001)).T, rng.random((70, 60))
+    left, right = rng.random((70, 15_001)).T, rng.random((70, 60))
     with threadpool_limits(1, "blas"):
         np.testing.assert_allclose(shared_product(left, right), left @ right, rtol=1e-13)

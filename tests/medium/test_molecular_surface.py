@@ -112,6 +112,17 @@ def test_salt_agrees_with_the_radial_solver(charge, ions, linear):
     assert (salty.rho_ions * salty.grid.volumes).sum() == pytest.approx(-charge, rel=1e-3)
 
 
+@pytest.mark.parametrize("ions", [[(1, 0.15, 0), (-1, 0.15, 0)], [(3, 0.1, 0), (-1, 0.3, 0)]])
+def test_bent_steps_reach_the_same_energy_sooner(monkeypatch, ions):
+    surface = MolecularSurface(PLACES, RADII, stern=0.5)
+    medium = Medium(surface, Electrolyte(ions), grid=Grid.around(surface, spacing=0.6))
+    bent = solve_point_charges(medium, PLACES, -6 * CHARGES)
+    monkeypatch.setattr("nlpbe_core.medium.sharp._functional._NEARLY_LINEAR", np.inf)
+    straight = solve_point_charges(medium, PLACES, -6 * CHARGES)
+    assert bent.energy == pytest.approx(straight.energy, rel=1e-7)
+    assert bent.iterations < straight.iterations
+
+
 def test_exclusion_is_the_energy_without_charges(medium, solution):
     uncharged = solve_point_charges(medium, PLACES, 0 * CHARGES)
     assert uncharged.energy == pytest.approx(solution.terms["exclusion"], rel=1e-12)

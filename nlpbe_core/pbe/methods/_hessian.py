@@ -13,6 +13,7 @@ from pyscf.lib import logger
 
 from nlpbe_core import _checks
 from nlpbe_core._arrays import HostArray
+from nlpbe_core._pyscf import SecondOrderSCF
 from nlpbe_core.errors import ConvergenceError, InputError, UnsupportedError
 from nlpbe_core.pbe.methods._coupled_perturbed import coupled_hessian, obstacle
 from nlpbe_core.pbe.methods._gradients import check_has_forces
@@ -22,7 +23,7 @@ from nlpbe_core.pbe.solvent import NEARBY, one_blas_thread
 # An error in the orbitals enters a gradient at first order, and is then divided by the step.
 _ORBITAL_GRADIENT_TOLERANCE = 3e-7
 # In the coupled equations it is not divided.
-_COUPLED_GRADIENT_TOLERANCE = 1e-5
+_COUPLED_GRADIENT_TOLERANCE, _USUAL_GRADIENT_TOLERANCE = 1e-5, 3.2e-5
 _ADVICE = "Raise max_cycle, or check that the state is stable and not degenerate."
 _METHODS = ("coupled", "differences")
 # What an SCF object shares with its copies and changes when the geometry does.
@@ -83,7 +84,8 @@ class Hessian(lib.StreamObject):
         """Solve the coupled equations; None if they do not apply and were not asked for."""
         if not (reason := obstacle(self.base, bool(self.grid_response))):
             worker = self._worker(_COUPLED_GRADIENT_TOLERANCE)
-            worker.kernel(np.asarray(self.base.make_rdm1()))
+            if not _has_finished_orbitals(self.base):
+                worker.kernel(np.asarray(self.base.make_rdm1()))
             if not worker.converged:
                 raise ConvergenceError(f"The SCF did not converge. {_ADVICE}")
             try:
@@ -144,6 +146,14 @@ class Hessian(lib.StreamObject):
         if hasattr(gradients, "grid_response"):
             gradients.grid_response = self.grid_response is None or self.grid_response
         return gradients.kernel()
+
+
+def _has_finished_orbitals(mf: Any) -> bool:
+    """Whether the orbitals are canonical, and as well converged as PySCF's are by default."""
+    tolerance = mf.conv_tol_grad or mf.conv_tol**0.5
+    is_plain = mf.conv_check and not (mf.check_convergence or mf.mol.symmetry)
+    is_own = not isinstance(mf, SecondOrderSCF) and not np.any(mf.level_shift)
+    return bool(mf.converged and tolerance <= _USUAL_GRADIENT_TOLERANCE and is_plain and is_own)
 
 
 def _chosen_atoms(atmlst: Any, count: int) -> Any:
