@@ -72,7 +72,7 @@ def equilibria(session: nox.Session) -> None:
 @nox.session
 def bench(session: nox.Session) -> None:
     """Run the benchmarks. Arguments after -- go to them."""
-    install(session, extras="fast,structures", amg=True)
+    install(session, extras="fast,structures,geomopt", amg=True)
     session.run("python", "-m", "benchmarks", *session.posargs)
 
 

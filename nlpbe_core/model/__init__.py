@@ -20,6 +20,7 @@ from nlpbe_core.model._electrolyte import (
     Ion,
     checked_ions,
     cold_warning,
+    packing_share,
 )
 from nlpbe_core.model._elements import (
     ATOMIC_NUMBERS,
@@ -68,6 +69,7 @@ __all__ = [
     "ion_model_for",
     "ion_spheres",
     "named_ions",
+    "packing_share",
     "pairing_warning",
     "solvent_share",
     "solvent_spheres",

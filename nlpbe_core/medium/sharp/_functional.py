@@ -20,7 +20,7 @@ from nlpbe_core._arrays import Array
 from nlpbe_core.medium.discrete import IonState
 from nlpbe_core.medium.sharp._charges import SampledCharges
 from nlpbe_core.medium.sharp._lattice import SampledSurface
-from nlpbe_core.model import Electrolyte, ion_model_for
+from nlpbe_core.model import Electrolyte, ion_model_for, packing_share
 from nlpbe_core.solvers import Multigrid, Preconditioned, conjugate_gradients, paired
 
 _MAX_CG_STEPS = 100
@@ -28,6 +28,8 @@ _MAX_CG_STEPS = 100
 _BEST_REDUCTION = 1e-10
 # Far from the solution the linear model of the ions is poor, and solving it well is wasted work.
 _WORST_REDUCTION = 3e-3
+# Ions that fill more of the bulk saturate before a straight step can overshoot.
+_STEEP_PACKING = 1e-3
 # Below this share of the energy, a residual's step is too short to be worth bending.
 _NEARLY_LINEAR = 3e-6
 # A cell gives way this much more than its own links say, since its neighbours tend to follow.
@@ -45,7 +47,7 @@ class SharpModel:
         self.crossing_links = sampled.crossing_links(eps_solute, eps)
         self.network = sampled.network(eps_solute, eps)
         self._levels = sampled.coarsening.networks(self.network.astype(self.space.xp.float32))
-        self.ion_model = ion_model_for(self.space.xp, electrolyte)
+        self._take_ions(electrolyte)
 
     @property
     def is_linear(self) -> bool:
@@ -55,8 +57,14 @@ class SharpModel:
     def with_ions(self, electrolyte: Electrolyte) -> "SharpModel":
         """Return this dielectric with other ions."""
         other = copy.copy(self)
-        other.ion_model = ion_model_for(self.space.xp, electrolyte)
+        other._take_ions(electrolyte)
         return other
+
+    def _take_ions(self, electrolyte: Electrolyte) -> None:
+        self.ion_model = ion_model_for(self.space.xp, electrolyte)
+        self.has_steep_ions = (
+            not self.is_linear and packing_share(electrolyte.ions) < _STEEP_PACKING
+        )
 
     def multigrid(self, stiffness: Array | None) -> Multigrid:
         """Return the Jacobian's multigrid. The ions' `stiffness` is a conductance to zero."""
@@ -197,7 +205,7 @@ class Functional:
         )
         step = space.xp.astype(change, space.xp.float64)
         step *= scale
-        if self.model.is_linear or residual < _NEARLY_LINEAR * self.scale:
+        if not self.model.has_steep_ions or residual < _NEARLY_LINEAR * self.scale:
             return step, count
         bent = self.model.bent(step, iterate.x, self.screened, multigrid.inverse_diagonal())
         # The line search needs a direction in which G rises. Along the step it does so by this.
