@@ -6,9 +6,7 @@ import hashlib
 import itertools
 import os
 import platform
-import subprocess
 import sys
-import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -28,9 +26,28 @@ POINTS_PER_THREAD = 250_000
 """On fewer, a second thread gains nothing: PySCF's may still be spinning on its core."""
 
 
+class Record:
+    """A C structure of pointers and whole numbers, which keeps its arrays alive."""
+
+    def __init__(self, *members: Any) -> None:
+        self._members = members
+        self.words = (ctypes.c_int64 * len(members))(*map(_address, members))
+
+
 def call(loop: Callable[..., Any], *arguments: Any) -> int:
-    """Run a compiled function that takes whole numbers, real numbers and arrays."""
+    """Run a compiled function that takes whole numbers, real numbers, arrays and records."""
     return loop(*map(_word, arguments))
+
+
+def _word(value: Any) -> Any:
+    if isinstance(value, Record):
+        return value.words
+    return ctypes.c_double(value) if isinstance(value, float) else ctypes.c_int64(_address(value))
+
+
+def _address(value: Any) -> int:
+    """An array's; a number stays as it is."""
+    return value.ctypes.data if isinstance(value, np.ndarray) else value
 
 
 def checked(field: Array, shape: tuple[int, ...], dtype: Any) -> Array:
@@ -40,15 +57,9 @@ def checked(field: Array, shape: tuple[int, ...], dtype: Any) -> Array:
     return np.ascontiguousarray(field, dtype)
 
 
-def axis_records(axes: Sequence[HostArray]) -> Array:
-    """Return the structures of `_axis.h`. The caller keeps the `axes` alive."""
-    return np.array([(axis.ctypes.data, len(axis)) for axis in axes], np.int64)
-
-
-def _word(value: Any) -> Any:
-    if isinstance(value, float):
-        return ctypes.c_double(value)
-    return ctypes.c_int64(value if isinstance(value, int) else value.ctypes.data)
+def axis_records(axes: Sequence[HostArray]) -> Record:
+    """Return the structures of `_axis.h`."""
+    return Record(*(member for axis in axes for member in (axis, len(axis))))
 
 
 @functools.cache
@@ -107,6 +118,9 @@ def library(source: str) -> ctypes.CDLL:
 
 
 def _compile(source: str, target: Path) -> None:
+    import subprocess  # here, since most runs compile nothing
+    import tempfile
+
     os.makedirs(target.parent, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=target.parent) as work:
         Path(work, "kernel.c").write_text(source, "utf-8")

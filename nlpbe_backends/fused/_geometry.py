@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nlpbe_backends._threads import in_pieces, on_threads
-from nlpbe_backends.fused._compiler import axis_records, call, library, source_of
+from nlpbe_backends.fused._compiler import Record, axis_records, call, library, source_of
 from nlpbe_core.backend import HostArray, Indices, SphereGeometry
 
 # A protein's atom has about 100 neighbours and 10 rows. A far larger probe is left to Qhull.
@@ -21,21 +21,19 @@ class SphereCells:
     """Spheres, sorted into cells that suit searches out to `reach`."""
 
     def __init__(self, centres: HostArray, radii: HostArray, reach: float) -> None:
-        self._corner = centres.min(axis=0) if len(centres) else np.zeros(3)
-        offsets, self._density = centres - self._corner, np.array([1, 1, _THINNER]) / reach
+        corner = centres.min(axis=0) if len(centres) else np.zeros(3)
+        offsets, density = centres - corner, np.array([1, 1, _THINNER]) / reach
         extent = offsets.max(axis=0, initial=0.0)
-        while np.prod(extent * self._density + 1) > 64 * (len(radii) + 1):  # a scattered solute
-            self._density /= 2
-        shape = (extent * self._density).astype(np.intp) + 1
-        cells = np.ravel_multi_index(tuple((offsets * self._density).astype(np.intp).T), shape)
+        while np.prod(extent * density + 1) > 64 * (len(radii) + 1):  # a scattered solute
+            density /= 2
+        shape = (extent * density).astype(np.intp) + 1
+        cells = np.ravel_multi_index(tuple((offsets * density).astype(np.intp).T), shape)
         order = np.argsort(cells, kind="stable")
-        self._spheres = np.ascontiguousarray(np.column_stack([centres, radii])[order])
-        self._starts = np.cumsum(np.bincount(cells + 1, minlength=shape.prod() + 1))
-        # The loops' own index, and the one after the last, as the caller's.
-        self.given_index = np.append(order, -1)
+        spheres = np.ascontiguousarray(np.column_stack([centres, radii])[order], float)
+        starts = np.cumsum(np.bincount(cells + 1, minlength=shape.prod() + 1), dtype=np.int64)
+        self.record = Record(spheres, corner.astype(float), density, starts, *shape.tolist())
+        self.given_index = np.append(order, -1)  # which the loops' -1, and their count, both reach
         self.largest = float(radii.max(initial=0.0))
-        arrays = self._spheres, self._corner, self._density, self._starts
-        self.record = np.array([*(array.ctypes.data for array in arrays), *shape], np.int64)
 
     def holding(self, points: HostArray, rounding: float) -> Indices:
         """Return the sphere of the lowest power at each point that is inside it, or else -1."""

@@ -10,7 +10,14 @@ import numpy as np
 
 from nlpbe_backends._threads import in_pieces
 from nlpbe_backends._tracing import C_TYPES
-from nlpbe_backends.fused._compiler import POINTS_PER_THREAD, call, checked, library, source_of
+from nlpbe_backends.fused._compiler import (
+    POINTS_PER_THREAD,
+    Record,
+    call,
+    checked,
+    library,
+    source_of,
+)
 from nlpbe_core.backend import Array, HostArray, NetworkKernel, Transfer
 
 
@@ -18,9 +25,9 @@ def fused_network(strides: Sequence[int], links: Sequence[Array], ground: Array)
     """Return the kernel for these conductances, in their precision."""
     shape, dtype, loops = ground.shape, ground.dtype, _loops(ground.dtype)
     parts = [checked(part, shape, dtype) for part in (ground, *links)]
+    record = Record(*parts, *strides, *shape)
 
     def apply(x: Array, rhs: Array | None, smoother: Array | None, /) -> Array:
-        record = np.array([*(part.ctypes.data for part in parts), *strides, *shape], np.int64)
         fields = [0 if each is None else checked(each, shape, dtype) for each in (x, rhs, smoother)]
         out = np.empty(shape, dtype)
         run = functools.partial(call, loops.network, out, record, *fields)
@@ -32,19 +39,18 @@ def fused_network(strides: Sequence[int], links: Sequence[Array], ground: Array)
 
 def fused_transfer(matrices: Sequence[HostArray]) -> Transfer:
     """Return the kernel, in single precision, for matrices with at most two entries a row."""
-    dtype, tables = np.dtype(np.float32), []
+    dtype, members = np.dtype(np.float32), []
     rows, columns = zip(*(matrix.shape for matrix in matrices), strict=True)
     for matrix in matrices:
         first = (matrix != 0).argmax(axis=1)
         last = len(matrix.T) - 1 - (matrix[:, ::-1] != 0).argmax(axis=1)
         weights = matrix[np.arange(len(matrix)), [first, last]]
         weights[1] *= first != last
-        tables.append((np.array([first, last], np.int32), np.ascontiguousarray(weights, dtype)))
-    loops, size = _loops(dtype), math.prod(rows)
+        places = np.array([first, last], np.int32)
+        members += [places, np.ascontiguousarray(weights, dtype), *matrix.shape]
+    loops, records, size = _loops(dtype), Record(*members), math.prod(rows)
 
     def apply(field: Array, start: Array | None, /) -> Array:
-        addresses = [[part.ctypes.data for part in table] for table in tables]
-        records = np.column_stack([addresses, rows, columns]).astype(np.int64, order="C")
         field = checked(field, (math.prod(columns),), dtype)
         start = 0 if start is None else checked(start, (size,), dtype)
         out = np.empty(size, dtype)

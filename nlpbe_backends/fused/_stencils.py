@@ -10,7 +10,14 @@ import numpy as np
 
 from nlpbe_backends._threads import in_pieces
 from nlpbe_backends._tracing import C_TYPES
-from nlpbe_backends.fused._compiler import POINTS_PER_THREAD, call, checked, library, source_of
+from nlpbe_backends.fused._compiler import (
+    POINTS_PER_THREAD,
+    Record,
+    call,
+    checked,
+    library,
+    source_of,
+)
 from nlpbe_core.backend import Array, Conduction, HostArray, Outflow
 
 # The zeros on each side of a line, and the lines that are padded at once.
@@ -19,16 +26,16 @@ _SHORTEST_LINE = 8
 
 
 class _Band:
-    """A matrix by its diagonals. `record` is the C structure."""
+    """A matrix by its diagonals. `members` are those of the C structure."""
 
     def __init__(self, matrix: HostArray, dtype: Any) -> None:
         rows, columns = np.nonzero(matrix)
         offsets = columns - rows
         first, last = (int(offsets.min()), int(offsets.max())) if len(offsets) else (0, 0)
         self.taps = 8 * math.ceil((last - first + 1) / 8)
-        self._weights = np.zeros((self.taps, len(matrix)), dtype)
-        self._weights[offsets - first, rows] = matrix[rows, columns]
-        self.record = [self._weights.ctypes.data, first, self.taps, *matrix.shape]
+        weights = np.zeros((self.taps, len(matrix)), dtype)
+        weights[offsets - first, rows] = matrix[rows, columns]
+        self.members = [weights, first, self.taps, *matrix.shape]
         beyond = len(matrix) + first + self.taps - matrix.shape[1]
         self.fits = self.taps <= 16 and max(-first, beyond) < _MARGIN <= 4 * min(matrix.shape)
 
@@ -37,6 +44,7 @@ def fused_banded(matrix: HostArray, axis: int, dtype: Any) -> Callable[[Array], 
     """The matrix along one axis of a field; None if the loops cannot take it."""
     dtype = np.dtype(np.float64 if dtype is None else dtype)
     band, (rows, columns), loops = _Band(matrix, dtype), matrix.shape, _loops(dtype)
+    record = Record(*band.members)
 
     def apply(field: Array) -> Array:
         before, after = field.shape[:axis], field.shape[axis + 1 :]
@@ -44,7 +52,7 @@ def fused_banded(matrix: HostArray, axis: int, dtype: Any) -> Callable[[Array], 
             return np.moveaxis(np.tensordot(matrix.astype(dtype), field, (1, axis)), 0, axis)
         values = checked(field, (*before, columns, *after), dtype)
         out = np.empty((*before, rows, *after), dtype)
-        record, inner = np.array(band.record, np.int64), math.prod(after)
+        inner = math.prod(after)
 
         def run(start: int, stop: int) -> None:
             zeros = np.zeros(_LINES * (columns + 2 * _MARGIN), dtype)
@@ -63,18 +71,17 @@ def fused_outflow(derivatives: Sequence[HostArray], dtype: Any) -> Outflow | Non
     dtype, shape = np.dtype(dtype), tuple(matrix.shape[1] for matrix in derivatives)
     bands = [_Band(m, dtype) for m in (*derivatives, *(m.T for m in derivatives))]
     faces, (_, ny, nz) = [tuple(row) for row in np.eye(3, dtype=int) + shape], shape
-    loops = _loops(dtype)
+    loops, records = _loops(dtype), Record(*(each for band in bands for each in band.members))
 
     def outflow(terms: Sequence[Conduction], start: Array | None, /) -> Array:
         operands = [
-            None if field is None else checked(field, size, dtype)
+            0 if field is None else checked(field, size, dtype)
             for couplings, diagonal, potential in terms
             for field, size in zip(
                 (*couplings, diagonal, potential), (*faces, shape, shape), strict=True
             )
         ]
-        records = np.array([band.record for band in bands], np.int64)
-        addresses = np.array([0 if a is None else a.ctypes.data for a in operands], np.int64)
+        addresses = Record(*operands)
         start = 0 if start is None else checked(start, shape, dtype)
         out = np.empty(shape, dtype)
 

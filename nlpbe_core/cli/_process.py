@@ -4,8 +4,11 @@ import contextlib
 import ctypes
 import sys
 
+import numpy as np
+
 # From glibc's malloc.h.
 _TRIM_THRESHOLD, _MMAP_MAX = -1, -4
+_FIRST_BYTES = 2**28
 
 
 def keep_freed_memory() -> None:
@@ -15,7 +18,9 @@ def keep_freed_memory() -> None:
     of a large protein's time.
     """
     if sys.platform == "linux":
-        with contextlib.suppress(AttributeError, OSError):  # another C library
+        with contextlib.suppress(AttributeError, OSError, MemoryError):  # it is only for speed
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(_TRIM_THRESHOLD, 2**31 - 1)
             mallopt(_MMAP_MAX, 0)
+            # NumPy asks for huge pages under a large array, and the small ones then inherit them.
+            np.empty(_FIRST_BYTES, np.uint8)

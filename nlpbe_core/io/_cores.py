@@ -6,7 +6,6 @@ which need only be right to a few electrons, since closed cores differ by eight 
 """
 
 import math
-import statistics
 from collections.abc import Mapping
 from typing import Any
 
@@ -133,7 +132,7 @@ def nuclear_charges(
     ]
     for members in valence_only.values():
         atom = atoms[members[0]]
-        population = statistics.median(populations[n] for n in members)
+        population = float(np.median([populations[n] for n in members]))
         core = _inferred_core(file, atom, population)
         cores.update(dict.fromkeys(members, core))
         notes.append(

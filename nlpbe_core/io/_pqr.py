@@ -20,6 +20,11 @@ from nlpbe_core.io._text import (
     read_text,
 )
 
+# Most records leave no doubt, and are read three times as fast: names, the residue's number, and
+# five small numbers apart. The charge has more decimals than a PDB file's occupancy.
+_PLAIN_RECORD = re.compile(
+    r"(?:[^\s.]++ ++){2,5}\d++" + r" ++(-?\d{1,3}\.\d{3,9})" * 4 + r" ++(\d{1,3}\.\d{1,9}) *+", re.A
+)
 # Fixed columns let a minus sign touch the number before it.
 _TOUCHING_MINUS = re.compile(r"(?<=\d)-(?=\d*+[.,]\d)")
 _RESIDUE_NUMBER = re.compile(r"[a-z]?-?\d+[a-z]?", re.I)
@@ -74,10 +79,15 @@ def read_pqr(path: FilePath, *, frame: int | None = None) -> PointCharges:
 def _charges(file: TextFile, records: list[Line], _: Request) -> PointCharges:
     rows, radius_words = [], []
     for record in records:
-        line, words = record.number, _last_five(file, record)
-        position = read_position(file, words[:3], line)
-        charge = file.number(words[3], line, "the charge")
-        radius = file.number(words[4], line, "the radius")
+        line = record.number
+        if plain := _PLAIN_RECORD.fullmatch(record.text):
+            words = list(plain.groups())
+            *position, charge, radius = map(float, words)
+        else:
+            words = _last_five(file, record)
+            position = read_position(file, words[:3], line)
+            charge = file.number(words[3], line, "the charge")
+            radius = file.number(words[4], line, "the radius")
         if abs(charge) > _MAX_CHARGE or not 0 <= radius <= _MAX_RADIUS:
             raise file.error(
                 f"no atom has the charge {charge:g} and the radius {radius:g} Å. A record must "

@@ -47,7 +47,8 @@ class SharpModel:
         self.crossing_links = sampled.crossing_links(eps_solute, eps)
         self.network = sampled.network(eps_solute, eps)
         self._levels = sampled.coarsening.networks(self.network.astype(self.space.xp.float32))
-        self._take_ions(electrolyte)
+        self.ion_model = ion_model_for(self.space.xp, electrolyte)
+        self.packing = packing_share(electrolyte.ions)
 
     @property
     def is_linear(self) -> bool:
@@ -57,14 +58,9 @@ class SharpModel:
     def with_ions(self, electrolyte: Electrolyte) -> "SharpModel":
         """Return this dielectric with other ions."""
         other = copy.copy(self)
-        other._take_ions(electrolyte)
+        other.ion_model = ion_model_for(self.space.xp, electrolyte)
+        other.packing = packing_share(electrolyte.ions)
         return other
-
-    def _take_ions(self, electrolyte: Electrolyte) -> None:
-        self.ion_model = ion_model_for(self.space.xp, electrolyte)
-        self.has_steep_ions = (
-            not self.is_linear and packing_share(electrolyte.ions) < _STEEP_PACKING
-        )
 
     def multigrid(self, stiffness: Array | None) -> Multigrid:
         """Return the Jacobian's multigrid. The ions' `stiffness` is a conductance to zero."""
@@ -205,7 +201,8 @@ class Functional:
         )
         step = space.xp.astype(change, space.xp.float64)
         step *= scale
-        if not self.model.has_steep_ions or residual < _NEARLY_LINEAR * self.scale:
+        is_steep = not self.model.is_linear and self.model.packing < _STEEP_PACKING
+        if not is_steep or residual < _NEARLY_LINEAR * self.scale:
             return step, count
         bent = self.model.bent(step, iterate.x, self.screened, multigrid.inverse_diagonal())
         # The line search needs a direction in which G rises. Along the step it does so by this.
