@@ -31,7 +31,8 @@ _OUR_SPACINGS = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2)
 # From the usual one to the finest, as far as 4 GB allow.
 _THEIR_SPACINGS, _MOST_POINTS = (0.5, 0.4, 0.3), 1.5e7
 _WALL_GAP = 6.0
-_ROUNDS = 3
+# A short process is at the mercy of a shared machine, so there are more rounds while time lasts.
+_FEWEST_ROUNDS, _MOST_ROUNDS, _SECONDS = 3, 11, 80
 # APBS's quickest sound recipe: a small, wide grid gives the walls of the one that counts.
 # With sdens 10, its default, the surface is too coarse and the limit 0.7 % off.
 _ELEC = """elec name {name}
@@ -117,8 +118,8 @@ def against_apbs(report: Report, inputs: Inputs) -> None:
 
 def _paired(ours: Callable[..., Run], theirs: Callable[[], Run]) -> tuple[float, Cost, Cost, float]:
     """Medians: the ratio of the times, each program's cost, and our elapsed time on all cores."""
-    rounds = []
-    for _ in range(_ROUNDS):
+    rounds, end = [], time.monotonic() + _SECONDS
+    while len(rounds) < (_MOST_ROUNDS if time.monotonic() < end else _FEWEST_ROUNDS):
         shared, before = ours(threads=None).cost, ours().cost
         other, after = theirs().cost, ours().cost
         rounds.append([np.mean([before, after], axis=0), other, shared])

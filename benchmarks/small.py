@@ -1,7 +1,7 @@
 """Small molecules in calibrated-2 with 0.15 M salt, beside the gas phase and PySCF's own solvents.
 
 Each section measures a row or two, in def2-SVP. The media take turns, and a ratio is the median of
-those within one round. PySCF's solvents are slow, and join the first round only.
+those within one round. PySCF's solvents are slow, and join the first round of the short rows only.
 """
 
 import contextlib
@@ -89,8 +89,8 @@ def nitroaniline(report: Report, inputs: Inputs) -> None:
         return steps
 
     _scf(example("water", "def2-svp").RHF, _OURS, inputs)[1].Gradients().kernel()  # compilation
-    rounds, first = [], [_GAS, _OURS, _TUNED, *_PEERS]
-    for media in [first, *[first[:2]] * (_LONG_ROUNDS - 1)]:
+    rounds = []
+    for media in [(_GAS, _OURS, _TUNED), *[(_GAS, _OURS)] * (_LONG_ROUNDS - 1)]:
         timings = timed_in_turns([functools.partial(optimise, medium) for medium in media])
         rounds.append({name: Timing(*each) for name, each in zip(media, timings, strict=True)})
         print(rounds[-1], flush=True)
