@@ -22,7 +22,7 @@ from validation.report import Report
 # nlpbe keeps NumPy's threads out of a small calculation, which the gas phase would gain from too.
 _GAS, _TUNED, _OURS = "gas phase", "gas phase, one BLAS thread", "nlpbe"
 _PEERS = ("C-PCM", "ddCOSMO")
-_ROUNDS, _LONG_ROUNDS = 9, 3
+_ROUNDS, _LONG_ROUNDS = 9, 2
 _HEADER = ["case", "kernels", "gas phase", "nlpbe", "ratio", "cycle for cycle"]
 
 
