@@ -139,7 +139,8 @@ class SolvatedSCF(solvated_base(SCFWithSolvent, _check_supported)):  # type: ign
         return self
 
     def _iterate(self, dm0: Any, **kwargs: Any) -> float:
-        with announcing_cycles(self), one_blas_thread(self.with_solvent.state.is_light()):
+        is_light = not self.with_solvent.frozen and self.with_solvent.state.is_light()
+        with announcing_cycles(self), one_blas_thread(is_light):
             if self.istype("HF1e"):
                 # PySCF's short cut for one electron diagonalises once and never asks the solvent.
                 return scf.hf.SCF.scf(self, dm0, **kwargs)
