@@ -2,9 +2,9 @@
 
 import dataclasses
 import functools
+import importlib.resources
 import re
 import unicodedata
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from nlpbe_core import _checks, _pyscf
@@ -174,7 +174,7 @@ def _descriptors(text: str) -> dict[str, Any]:
 
 @functools.cache
 def _rows() -> dict[str, _Row]:
-    text = Path(__file__).with_name("solvents.txt").read_text("utf-8")
+    text = (importlib.resources.files(__package__) / "solvents.txt").read_text("utf-8")
     lines = (line.split("|") for line in text.splitlines() if not line.startswith("#"))
     return {name.strip(): _Row(*map(str.strip, cells)) for name, *cells in lines}
 

@@ -35,7 +35,7 @@ class RunningSCF:
         self._starts_from_guess = starts_from_guess
         # The Fock term's error is about the root of the residual.
         self._ceiling = max((0.1 * gradient_tolerance) ** 2, 1e-22)
-        self.force_residual = (0.01 * gradient_tolerance) ** 2
+        self.force_residual = min((0.01 * gradient_tolerance) ** 2, 1e-13)
         self.solves = self.passing = 0
         self.unsolved: HostArray | None = None
         # The fit that the SCF's passes over its integrals were shared with, and those passes.

@@ -17,11 +17,11 @@ import abc
 import copy
 import dataclasses
 import functools
+import importlib.resources
 import json
 import math
 import re
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -403,7 +403,7 @@ class CalibratedTerms(SphereTensions):
 @functools.cache
 def parameter_set_names() -> tuple[str, ...]:
     """Return the names of the parameter sets that have a file here, the newest last."""
-    files = (file.name for file in Path(__file__).parent.iterdir())
+    files = (file.name for file in importlib.resources.files(__package__).iterdir())
     found = filter(None, (re.fullmatch(r"calibrated-(\d+)\.json", name) for name in files))
     return tuple(f"calibrated-{number}" for number in sorted(int(match[1]) for match in found))
 
@@ -411,7 +411,7 @@ def parameter_set_names() -> tuple[str, ...]:
 @functools.cache
 def parameter_set(name: str) -> CalibratedModel:
     """Return the model in the file of that name."""
-    file = Path(__file__).with_name(f"{name}.json")
+    file = importlib.resources.files(__package__) / f"{name}.json"
     return CalibratedModel.from_json(file.read_text("utf-8"))
 
 
