@@ -110,9 +110,10 @@ class PointFit:
     def gradient(self, potential: HostArray, grid_charges: Array) -> HostArray:
         """The (spheres, 3) derivative of `grid_charges . phi_sol` by the centres, with v held."""
         host, c = self.host, self.coefficients(potential)
-        z = self._solved(self._shells.transpose(grid_charges))
+        by_coefficients, by_centres = self._shells.derivatives(c, grid_charges)
+        z = self._solved(by_coefficients)
         missed, adjoint = self._roots * potential - self._design @ c, self._design @ z
-        gradient = self._shells.derivatives(c, grid_charges)[1] + host.gradient(adjoint * missed)
+        gradient = by_centres + host.gradient(adjoint * missed)
         pulls, spheres = np.zeros(host.points.shape), len(host.centres)
         for sphere, own in enumerate(zip(np.split(z, spheres), np.split(c, spheres), strict=True)):
             slopes = shell_slopes(host.points - host.centres[sphere], self._exponents[sphere])

@@ -15,7 +15,7 @@ import numpy as np
 
 from nlpbe_core._arrays import Array, ArraySpace, HostArray
 from nlpbe_core.errors import InputError
-from nlpbe_core.grid import Axis, AxisModes, Grid, Modes, whole
+from nlpbe_core.grid import Axis, AxisModes, Grid, Modes, outer, whole
 from nlpbe_core.model import MolecularSurface, survey
 from nlpbe_core.solvers import Coarsening, Network
 
@@ -34,7 +34,7 @@ class SampledSurface:
             )
         self.access = space.upload(access.ravel())
         widths = [line.widths for line in grid.lattice.lines]
-        self.volumes = self._flat(lambda x, y, z: x * (y * z), *self._along_axes(widths))
+        self.volumes = space.xp.reshape(outer(space, widths), (-1,))
         self.coarsening = Coarsening(space, widths)
         # A / 4 pi d in the core, where all crossings are.
         self.vacuum_link = grid.lattice.spacing / (4 * math.pi)
